@@ -1,0 +1,21 @@
+import { defineConfig } from "vitest/config";
+
+const shared = {
+  globalSetup: "test/support/global-setup.ts",
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+  expect: { poll: { timeout: 60_000 } },
+  // Node loads the source itself, as in production, so there is one copy of `graphql`.
+  server: { deps: { external: [/\/(src|plugins|scripts)\//] } },
+};
+
+export default defineConfig({
+  test: {
+    projects: [
+      {
+        test: { ...shared, name: "main", include: ["test/**/*.test.ts"], exclude: ["test/system"] },
+      },
+      { test: { ...shared, name: "system", include: ["test/system/**/*.test.ts"] } },
+    ],
+  },
+});
