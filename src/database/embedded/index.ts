@@ -1,0 +1,1 @@
+export { type EmbeddedDatabase, type EmbeddedOptions, openEmbeddedDatabase } from "./open.ts";
