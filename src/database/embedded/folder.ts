@@ -121,8 +121,6 @@ export function makeDraftDirectory(folder: Folder): string {
 }
 
 export function syncToDisk(fileOrDirectory: string): void {
-  // Windows cannot flush a directory.
-  if (process.platform === "win32") return;
   const descriptor = fs.openSync(fileOrDirectory, "r");
   try {
     fs.fsyncSync(descriptor);

@@ -6,7 +6,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import { clusterPathFor } from "./account.ts";
 import { HOST } from "./connection.ts";
 import { type Folder, giveToFolderOwner } from "./folder.ts";
-import { explainFailure, installedHome, type Programs, programPath } from "./programs.ts";
+import { explainFailure, type Programs, programPath } from "./programs.ts";
 
 const MAX_LOG_BYTES = 10_000_000;
 const CLEAN_STOP_MS = 60_000;
@@ -38,7 +38,7 @@ function label(folder: Folder): string {
 
 /** A live pid proves little: it may be a zombie, reused, or copied along with a running folder. */
 function isMarked(pid: number, marker: string): boolean {
-  return process.platform === "win32" ? exists(pid) : commandLine(pid).includes(marker);
+  return commandLine(pid).includes(marker);
 }
 
 function commandLine(pid: number): string {
@@ -52,14 +52,6 @@ function commandLine(pid: number): string {
   } catch (error) {
     if (["ENOENT", "ESRCH"].includes((error as NodeJS.ErrnoException).code ?? "")) return "";
     throw error;
-  }
-}
-
-function exists(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch {
-    return false;
   }
 }
 
@@ -114,10 +106,6 @@ function openLog(folder: Folder): number {
 
 /** INT asks for a clean stop. QUIT skips the last checkpoint, which the next start makes up for. */
 export function signalPostmaster(pid: number, signal: "INT" | "QUIT"): void {
-  if (process.platform === "win32") {
-    spawnSync(programPath(installedHome(), "pg_ctl"), ["kill", signal, String(pid)]);
-    return;
-  }
   try {
     process.kill(pid, `SIG${signal}`);
   } catch (error) {
