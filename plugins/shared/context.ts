@@ -1,0 +1,23 @@
+import type { Logger } from "pino";
+import type { Caller } from "../../src/auth/caller.ts";
+import type { Sql } from "../../src/database/pool.ts";
+import type { Services } from "../../src/services.ts";
+
+/** What a resolver or a plan is given for one operation. */
+export interface RequestContext {
+  services: Services;
+  caller: Caller;
+  /** Runs as the caller: in the request's one transaction for a mutation, and read-only otherwise. */
+  sql: Sql;
+  /** The client's IP address, through the trusted proxies. */
+  address: string;
+  log: Logger;
+  /** Runs once a mutation's transaction has ended, committed or not, and before the response leaves. */
+  afterTransaction(work: () => Promise<unknown>): void;
+}
+
+declare global {
+  namespace Grafast {
+    interface Context extends RequestContext {}
+  }
+}

@@ -1,0 +1,38 @@
+import { randomBytes } from "node:crypto";
+import type { Command } from "commander";
+import { operator } from "../../auth/caller.ts";
+import { withServices } from "../services.ts";
+
+interface Options {
+  name: string;
+  email: string;
+  password?: string;
+  firstName?: string;
+  lastName?: string;
+}
+
+export default function tenant(program: Command): void {
+  program
+    .command("tenant")
+    .description("manage companies")
+    .command("create")
+    .description("create a company and its first admin, also where sign-up is closed")
+    .requiredOption("--name <name>", "the company's name")
+    .requiredOption("--email <email>", "the address that the admin signs in with")
+    .option("--password <password>", "the admin's password; generated and printed unless given")
+    .option("--first-name <name>", "the admin's given name")
+    .option("--last-name <name>", "the admin's family name")
+    .action((options: Options) =>
+      withServices(async ({ database }) => {
+        const password = options.password ?? randomBytes(12).toString("base64url");
+        const { rows } = await database.transaction(operator, (sql) =>
+          sql.query(
+            "select tenant_id, email from fg.register_console($1, null, $2, $3, $4, null, $5)",
+            [options.name, options.firstName, options.lastName, options.email, password],
+          ),
+        );
+        console.log(`Tenant:   ${rows[0]?.tenant_id}\nEmail:    ${rows[0]?.email}`);
+        if (!options.password) console.log(`Password: ${password}`);
+      }),
+    );
+}

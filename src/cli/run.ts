@@ -1,0 +1,34 @@
+import { pino } from "pino";
+import { parseConfig } from "../config.ts";
+import { createLog } from "./log.ts";
+import { type OpenServices, openServices } from "./services.ts";
+
+export interface Running {
+  stop(): Promise<void>;
+}
+
+/** How long requests and tasks get to finish before the process gives up on them. */
+const drainMs = 60_000;
+
+/** Starts the parts in order and runs until SIGINT or SIGTERM. Then it drains them, and closes the rest. */
+export async function runUntilStopped(
+  ...parts: ((services: OpenServices) => Promise<Running>)[]
+): Promise<void> {
+  const config = parseConfig(process.env);
+  const log = createLog(config.logLevel, pino.destination({ sync: false }));
+  // The listeners stay: npm and the terminal may each deliver the same Ctrl-C.
+  const stopped = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
+  const services = await openServices(config, log);
+  const running: Running[] = [];
+  try {
+    for (const start of parts) running.push(await start(services));
+    log.info({ signal: await stopped }, "draining");
+  } finally {
+    setTimeout(() => {
+      log.error("the drain ran out of time");
+      process.exit(1);
+    }, drainMs).unref();
+    await Promise.allSettled(running.map((part) => part.stop()));
+    await services.close();
+  }
+}

@@ -1,0 +1,73 @@
+import type { Logger } from "pino";
+import { Registry } from "prom-client";
+import { type Config, parseConfig } from "../config.ts";
+import { openDatabase } from "../database/database.ts";
+import { openEmbeddedDatabase } from "../database/embedded/index.ts";
+import { createListener } from "../database/listener.ts";
+import { migrate } from "../database/migrate.ts";
+import { createMailer } from "../mail/mailer.ts";
+import type { Services } from "../services.ts";
+import { installQueues } from "../worker/runtime.ts";
+import { createLog } from "./log.ts";
+import { loadSecrets } from "./secrets.ts";
+
+export interface OpenServices extends Services {
+  /** Whether this call made the embedded database. */
+  isNewDatabase: boolean;
+  close(): Promise<void>;
+}
+
+/** Opens the database, embedded or not, migrates it, and wires up all that stands on it. */
+export async function openServices(config: Config, log: Logger): Promise<OpenServices> {
+  const closers: (() => unknown)[] = [];
+  const onClose = (close: () => unknown): void => void closers.push(close);
+  async function close(): Promise<void> {
+    for (const step of closers.splice(0).reverse()) {
+      await Promise.try(step).catch((error) => log.error({ err: error }, "a clean-up failed"));
+    }
+  }
+
+  try {
+    let owner = config.databaseUrl;
+    let isNewDatabase = false;
+    if (!owner) {
+      const embedded = await openEmbeddedDatabase({ dataDir: config.dataDir });
+      onClose(embedded.close);
+      ({ url: owner, isNew: isNewDatabase } = embedded);
+    }
+    const ownerUrl = owner;
+    const secrets = await loadSecrets(config);
+    const login = await migrate(ownerUrl, () => installQueues(ownerUrl));
+    const database = openDatabase({ owner, login }, config, log);
+    onClose(database.close);
+    const listener = createListener(owner, log);
+    onClose(listener.close);
+    const mailer = createMailer(config);
+    return {
+      config,
+      log,
+      metrics: new Registry(),
+      database,
+      listener,
+      mailer,
+      ...secrets,
+      isNewDatabase,
+      onClose,
+      close,
+    };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+/** For a command that does one thing and ends. It logs to standard error, to keep its output clean. */
+export async function withServices<T>(work: (services: Services) => Promise<T>): Promise<T> {
+  const config = parseConfig(process.env);
+  const services = await openServices(config, createLog(config.logLevel, process.stderr));
+  try {
+    return await work(services);
+  } finally {
+    await services.close();
+  }
+}

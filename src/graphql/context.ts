@@ -1,0 +1,43 @@
+import type { Logger } from "pino";
+import type { PgClient, WithPgClient } from "postgraphile/@dataplan/pg";
+import type { RequestContext } from "../../plugins/shared/context.ts";
+import type { Caller } from "../auth/caller.ts";
+import type { Sql } from "../database/pool.ts";
+import type { Services } from "../services.ts";
+
+/** What the transport knows about a request. */
+export interface Origin {
+  caller: Caller;
+  address: string;
+  requestId: string;
+  log: Logger;
+  idempotencyKey?: string;
+}
+
+/** Hands PostGraphile our adaptor, which has settled the role and the transaction already. */
+export function createContext(
+  services: Services,
+  { caller, address, log }: Origin,
+  sql: Sql,
+  afterTransaction: RequestContext["afterTransaction"] = refuseOutsideMutations,
+): RequestContext & { pgSettings: null; withPgClient: WithPgClient } {
+  const client: PgClient = {
+    query: ({ text, values, name, arrayMode }) =>
+      sql.query({ text, values, name, ...(arrayMode && { rowMode: "array" }) }) as never,
+    withTransaction: async (work) => work(client),
+  };
+  return {
+    services,
+    caller,
+    address,
+    log,
+    sql,
+    afterTransaction,
+    pgSettings: null,
+    withPgClient: async (_, work) => work(client),
+  };
+}
+
+function refuseOutsideMutations(): never {
+  throw new Error("afterTransaction is for mutations only.");
+}

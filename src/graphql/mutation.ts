@@ -1,0 +1,51 @@
+import type { ExecutionResult } from "graphql";
+import { isDeadlock } from "../database/errors.ts";
+import type { Services } from "../services.ts";
+import type { Admitted } from "./admit.ts";
+import { createContext, type Origin } from "./context.ts";
+
+export type Execute = (admitted: Admitted, context: object) => Promise<ExecutionResult>;
+
+const attempts = 3;
+
+class RolledBack extends Error {
+  readonly result: ExecutionResult;
+
+  constructor(result: ExecutionResult) {
+    super("The mutation was rolled back.");
+    this.result = result;
+  }
+}
+
+/** Runs all of a request's mutations in one transaction. If one fails, none is kept or reported as done. */
+export async function runMutation(
+  services: Services,
+  execute: Execute,
+  admitted: Admitted,
+  origin: Origin,
+): Promise<ExecutionResult> {
+  for (let attempt = 1; ; attempt++) {
+    const afterwards: (() => Promise<unknown>)[] = [];
+    try {
+      return await services.database.transaction(origin.caller, async (sql) => {
+        const result = await execute(
+          admitted,
+          createContext(services, origin, sql, (work) => afterwards.push(work)),
+        );
+        if (result.errors?.length) throw new RolledBack(result);
+        return result;
+      });
+    } catch (error) {
+      if (!(error instanceof RolledBack)) throw error;
+      const { data, errors } = error.result;
+      // Nothing leaves before a commit, so the loser of a deadlock can simply run again.
+      if (attempt < attempts && isDeadlock(errors?.[0]?.originalError)) continue;
+      return {
+        errors,
+        data: data && Object.fromEntries(Object.keys(data).map((field) => [field, null])),
+      };
+    } finally {
+      for (const work of afterwards) await work();
+    }
+  }
+}

@@ -1,0 +1,73 @@
+import { join } from "node:path";
+import { PgSimplifyInflectionPreset } from "@graphile/simplify-inflection";
+import { type GraphQLSchema, lexicographicSortSchema, printSchema } from "graphql";
+import { makeSchema } from "postgraphile";
+import { makePgService } from "postgraphile/adaptors/pg";
+import { PostGraphileAmberPreset } from "postgraphile/presets/amber";
+import { PostGraphileConnectionFilterPreset } from "postgraphile-plugin-connection-filter";
+import { loadFolder } from "../package.ts";
+import type { Services } from "../services.ts";
+
+export interface BuiltSchema {
+  schema: GraphQLSchema;
+  resolvedPreset: GraphileConfig.ResolvedPreset;
+}
+
+/** Reads the database as the login role, so the schema offers only what some request role is granted. */
+export async function buildSchema({ database, config }: Services): Promise<BuiltSchema> {
+  const preset: GraphileConfig.Preset = {
+    extends: [
+      PostGraphileAmberPreset,
+      PgSimplifyInflectionPreset,
+      PostGraphileConnectionFilterPreset,
+    ],
+    plugins: await loadFolder(join(import.meta.dirname, "..", "..", "plugins")),
+    disablePlugins: [
+      "SwallowErrorsPlugin",
+      // Each of these is a second way to something, and all that we expose stays for good.
+      "QueryQueryPlugin",
+      "MutationPayloadQueryPlugin",
+      "PgMutationPayloadEdgePlugin",
+    ],
+    pgServices: [makePgService({ pool: database.requests, schemas: ["fg"], pubsub: false })],
+    schema: {
+      defaultBehavior: "-delete -nodeId:resource:update",
+      defaultPageSize: config.limits.defaultPageSize,
+      pgForbidSetofFunctionsToReturnNull: true,
+      // What a B-tree serves under row-level security. The search fields cover the rest.
+      connectionFilterAllowedOperators: [
+        "isNull",
+        "equalTo",
+        "notEqualTo",
+        "in",
+        "notIn",
+        "lessThan",
+        "lessThanOrEqualTo",
+        "greaterThan",
+        "greaterThanOrEqualTo",
+      ],
+      connectionFilterRelations: false,
+      connectionFilterComputedColumns: false,
+      connectionFilterSetofFunctions: false,
+      connectionFilterAllowEmptyObjectInput: true,
+    },
+  };
+
+  // PostGraphile drops what it cannot map with only a line on the console, and has no hook for that.
+  const warnings: string[] = [];
+  const { warn } = console;
+  console.warn = (...parts: unknown[]) => void warnings.push(parts.join(" "));
+  try {
+    const built = await makeSchema(preset);
+    if (warnings.length > 0)
+      throw new Error(`The GraphQL schema did not build cleanly: ${warnings[0]}`);
+    return built;
+  } finally {
+    console.warn = warn;
+  }
+}
+
+/** The text of schema.graphql. */
+export function printSchemaFile(schema: GraphQLSchema): string {
+  return `${printSchema(lexicographicSortSchema(schema))}\n`;
+}

@@ -1,0 +1,108 @@
+import { randomBytes } from "node:crypto";
+import { mkdtemp, readdir, readFile, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import PostalMime from "postal-mime";
+import { afterAll, expect, inject } from "vitest";
+import { operator } from "../../src/auth/caller.ts";
+import { createLog } from "../../src/cli/log.ts";
+import { openServices } from "../../src/cli/services.ts";
+import { parseConfig } from "../../src/config.ts";
+import { startApi } from "../../src/http/server.ts";
+import { startWorker } from "../../src/worker/runtime.ts";
+import { createClient, registerCompany, registerPerson } from "./client.ts";
+import { runSql, withDatabase } from "./database.ts";
+
+const cleanUps = [];
+afterAll(async () => {
+  for (const cleanUp of cleanUps.splice(0).reverse()) await cleanUp();
+});
+
+/** A migrated database of the file's own, with the variables that point a Fieldgraph at it. */
+export async function createEnvironment() {
+  const { serverUrl, template } = inject("postgres");
+  const name = `fg_test_${randomBytes(6).toString("hex")}`;
+  await runSql(serverUrl, `create database ${name} template ${template}`);
+  const dataDir = await mkdtemp(join(tmpdir(), "fieldgraph-test-"));
+  cleanUps.push(async () => {
+    await runSql(serverUrl, `drop database ${name}`);
+    await rm(dataDir, { recursive: true, force: true });
+  });
+  return {
+    DATABASE_URL: withDatabase(serverUrl, name),
+    JWT_SECRET: randomBytes(32).toString("hex"),
+    FIELDGRAPH_DATA_DIR: dataDir,
+    FIELDGRAPH_RATE_LIMIT: "off",
+    PORT: "0",
+  };
+}
+
+/**
+ * Starts the API in this process, and a worker if asked; both stop when the file ends. `env` adds
+ * variables. Give it another server's `env` to share that server's database.
+ */
+export async function startServer({
+  env: given = {},
+  worker = false,
+}: {
+  env?;
+  worker?: boolean;
+} = {}) {
+  const env = given.DATABASE_URL ? given : { ...(await createEnvironment()), ...given };
+  const logs = [];
+  const log = createLog("info", {
+    write(line) {
+      logs.push(JSON.parse(line));
+      if (logs.at(-1).level === "error") console.error(line);
+    },
+  });
+  const services = await openServices(parseConfig(env), log);
+  const parts = [];
+  async function stop() {
+    await Promise.all(parts.splice(0).map((part) => part.stop()));
+    await services.close();
+  }
+  cleanUps.push(stop);
+  const api = await startApi(services);
+  parts.push(api);
+  if (worker) parts.push(await startWorker(services));
+
+  async function outbox() {
+    const folder = join(env.FIELDGRAPH_DATA_DIR, "outbox");
+    const files = (await readdir(folder).catch(() => []))
+      .filter((file) => file.endsWith(".eml"))
+      .sort();
+    return Promise.all(
+      files.map(async (file) => PostalMime.parse(await readFile(join(folder, file)))),
+    );
+  }
+
+  const operatorClient = createClient(api.url, services.tokens.sign(operator));
+  return {
+    url: api.url,
+    env,
+    logs,
+    services,
+    stop,
+    outbox,
+    anonymous: createClient(api.url),
+    operator: operatorClient,
+    company: () => registerCompany(api.url, operatorClient),
+    person: () => registerPerson(api.url),
+    /** Runs as the owner: for looking behind the API, and for moving clocks. */
+    sql: async (text, values?) => (await services.database.owner.query(text, values)).rows,
+    /** Waits for the newest mail to an address whose subject matches. */
+    async mail(to, subject = /./) {
+      let found;
+      await expect
+        .poll(async () => {
+          found = (await outbox()).findLast(
+            (mail) => mail.to[0].address === to && subject.test(mail.subject),
+          );
+          return found;
+        })
+        .toBeDefined();
+      return found;
+    },
+  };
+}
