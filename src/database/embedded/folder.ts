@@ -18,6 +18,7 @@ export function locateFolder(dataDir: string) {
     root,
     cluster: path.join(root, "postgres"),
     manifest: path.join(root, "database.json"),
+    secrets: path.join(root, "secrets.json"),
     log: path.join(root, "postgres.log"),
     /** Locks and notes about the running server: nothing here is worth a backup. */
     run: path.join(root, "run"),

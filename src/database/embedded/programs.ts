@@ -36,6 +36,12 @@ export function preparePrograms(account: Account): Programs {
   throw new Error(`Embedded Postgres cannot run here (${problem}): set DATABASE_URL instead.`);
 }
 
+export function embeddedMajor(): string {
+  const { home, major } = preparePrograms(undefined);
+  removeIfCopy(home);
+  return major;
+}
+
 export function removeIfCopy(home: string): void {
   if (!path.basename(home).startsWith(COPY_PREFIX)) return;
   // The name comes from the data folder, whose owner need not be us.

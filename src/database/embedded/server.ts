@@ -46,8 +46,11 @@ export async function ensureRunning(server: Server, inUse: boolean): Promise<num
     if (!findPostmaster(folder)) {
       const port = previous?.port ?? (await choosePort(readLastStart(folder)?.port));
       const refusal = await start(server, port, previous?.settings ?? server.settings);
-      problem = refusal ?? problem;
-      if (refusal && !PASSING.test(refusal)) break;
+      if (refusal) {
+        problem = refusal;
+        if (!PASSING.test(refusal)) break;
+        await delay(500);
+      }
     }
     const running = findPostmaster(folder);
     if (running?.ready && (await acceptsConnections(running.port, passwords))) return running.port;
