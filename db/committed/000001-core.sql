@@ -1,5 +1,5 @@
 --! Previous: -
---! Hash: sha1:5a9139db7529e1f084adb46302b0183005ec117a
+--! Hash: sha1:e5c946ed708a3fc7e098b28fde433138eaab1a0c
 --! Message: core
 
 --! Included 010-core/010-schemas.sql
@@ -344,23 +344,147 @@ end $$;
 --! EndIncluded 010-core/070-restricted-columns.sql
 
 --! Included 010-core/080-enqueue.sql
--- pg-boss has no SQL `send`, so this writes the row that it would, in the caller's transaction.
--- A payload holds ids only. `tenantId` in it confines the handler to that tenant.
-create or replace function fg_private.enqueue(task text, payload jsonb, run_at timestamptz default now())
-returns uuid language plpgsql set search_path = '' as $$
+-- What defineTask says of a task and a pg-boss queue cannot hold. installQueues keeps it current.
+create table fg_private.task_definition (
+  name text primary key,
+  priority integer not null,
+  -- The payload's fields that make up the key, for deduplication or for strict order.
+  key_fields text[]
+);
+
+-- Tenants take turns. pg-boss's priority holds ours in the millions, less the task's place among
+-- its tenant's waiting tasks, so one tenant's first task runs ahead of another's ten-thousandth.
+create index job_turn on pgboss.job_common (name, coalesce(group_id, ''), priority) where state = 'created';
+
+-- A plan made while the queue was empty would scan it for each task of a burst, hence the settings.
+create or replace function fg_private.next_turn(task text, tenant text, level integer) returns integer
+language plpgsql set search_path = '' set enable_seqscan = off set enable_sort = off as $$
 declare
-  task_id uuid;
+  best constant integer := level * 1000000;
+  worst constant integer := best - 999999;
 begin
-  insert into pgboss.job (
-    name, data, group_id, start_after, keep_until, expire_seconds, deletion_seconds, retry_limit,
-    retry_delay, retry_backoff, retry_delay_max, policy, dead_letter, heartbeat_seconds)
-  select name, payload, payload ->> 'tenantId', run_at, run_at + retention_seconds * interval '1 second',
-    expire_seconds, deletion_seconds, retry_limit, retry_delay, retry_backoff, retry_delay_max, policy,
-    dead_letter, heartbeat_seconds
-  from pgboss.queue where name = task
-  returning id into task_id;
+  return coalesce((
+    select greatest(priority - 1, worst) from pgboss.job_common
+    where name = task and coalesce(group_id, '') = coalesce(tenant, '') and state = 'created'
+      and priority between worst and best
+    order by priority limit 1), best);
+end $$;
+
+-- A task by its id alone. pg-boss's key starts with the queue, and there are few queues.
+create or replace function fg_private.find_task(task_id uuid) returns pgboss.job
+language sql stable set search_path = '' as $$
+  select * from pgboss.job where name = any (array(select name from pgboss.queue)) and id = task_id
+$$;
+
+-- Holds a task back until another has completed. pg-boss releases it.
+create or replace function fg_private.wait_for_task(task text, task_id uuid, parent_id uuid) returns void
+language plpgsql set search_path = '' as $$
+declare
+  parent pgboss.job;
+begin
+  -- A failing task is deleted and inserted again, which an update can miss.
+  loop
+    parent := fg_private.find_task(parent_id);
+    perform fg_private.require(parent.id is not null, 'after', 'names a task that does not exist');
+    if parent.state = 'completed' then return; end if;
+    update pgboss.job set blocking = true where name = parent.name and id = parent_id and state <> 'completed';
+    exit when found;
+  end loop;
+  insert into pgboss.job_dependency values (task, task_id, parent.name, parent_id) on conflict do nothing;
+  if found then
+    update pgboss.job set blocked = true, pending_dependencies = pending_dependencies + 1
+    where name = task and id = task_id;
+  end if;
+end $$;
+
+create or replace function fg_private.wake_workers(task text) returns void language sql
+return pg_notify('pgboss_' || left(encode(sha224('pgboss'), 'hex'), 24), task);
+
+-- pg-boss has no SQL `send`, so this writes the row that it would, in the caller's transaction.
+-- A payload holds ids only. `tenantId` in it confines the handler to that tenant. Returns the
+-- task's id, which for a duplicate is the id of the one that waits already.
+create or replace function fg_private.enqueue(
+  task text, payload jsonb, run_at timestamptz default now(), priority integer default null, after uuid[] default null
+) returns uuid language plpgsql set search_path = '' as $$
+declare
+  queue record;
+  key text;
+  task_id uuid;
+  parent_id uuid;
+begin
+  select q.policy, q.retention_seconds, q.expire_seconds, q.deletion_seconds, q.retry_limit, q.retry_delay,
+    q.retry_backoff, q.retry_delay_max, q.dead_letter, q.heartbeat_seconds, d.priority, d.key_fields
+  into queue from pgboss.queue q left join fg_private.task_definition d using (name) where q.name = task;
   if not found then raise exception 'no task is named %', task; end if;
-  perform pg_notify('pgboss_' || left(encode(sha224('pgboss'), 'hex'), 24), task);
+  if abs(priority) > 1000 then perform fg_private.require(false, 'priority', 'must be from -1000 to 1000'); end if;
+  run_at := coalesce(run_at, now());
+  if queue.key_fields is not null then
+    -- With the tenant in it, so that equal keys of two tenants never meet.
+    select jsonb_agg(payload -> field) into key from unnest('{tenantId}' || queue.key_fields) field;
+  end if;
+
+  loop
+    if queue.policy = 'short' then
+      -- The lock keeps workers off the waiting task until the caller has committed what it is to see.
+      select id into task_id from pgboss.job
+      where name = task and coalesce(singleton_key, '') = key and state = 'created' and policy = 'short' for share;
+      exit when found;
+    end if;
+    insert into pgboss.job (
+      name, data, group_id, singleton_key, priority, created_on, start_after, keep_until, expire_seconds,
+      deletion_seconds, retry_limit, retry_delay, retry_backoff, retry_delay_max, policy, dead_letter, heartbeat_seconds)
+    values (
+      task, payload, payload ->> 'tenantId', key,
+      fg_private.next_turn(task, payload ->> 'tenantId', coalesce(enqueue.priority, queue.priority, 0)),
+      -- The clock and not now(), so that the tasks of one transaction have an order.
+      clock_timestamp(), run_at, run_at + queue.retention_seconds * interval '1 second', queue.expire_seconds,
+      queue.deletion_seconds, queue.retry_limit, queue.retry_delay, queue.retry_backoff, queue.retry_delay_max,
+      queue.policy, queue.dead_letter, queue.heartbeat_seconds)
+    on conflict do nothing returning id into task_id;
+    if found then
+      foreach parent_id in array coalesce(after, '{}') loop
+        perform fg_private.wait_for_task(task, task_id, parent_id);
+      end loop;
+      exit;
+    end if;
+    -- Another transaction has committed the same key meanwhile.
+    assert key is not null, 'the task has no key, and its queue needs one';
+  end loop;
+  if run_at <= clock_timestamp() then perform fg_private.wake_workers(task); end if;
   return task_id;
 end $$;
+
+-- For TypeScript, which may be under a request role. Work in a tenant enqueues for that tenant only.
+create or replace function fg_private.enqueue_as_caller(
+  task text, payload jsonb, run_at timestamptz, priority integer, after uuid[]
+) returns uuid language plpgsql security definer set search_path = '' as $$
+begin
+  if fg_private.tenant_id() is not null and fg_private.tenant_id() is distinct from (payload ->> 'tenantId')::uuid then
+    perform fg_private.fail('FORBIDDEN', 'A task enqueued in a company must have that company''s tenantId.');
+  end if;
+  return fg_private.enqueue(task, payload, run_at, priority, after);
+end $$;
+grant execute on function fg_private.enqueue_as_caller to fg_anonymous, fg_employee, fg_person, fg_operator;
+
+-- The one question that an idle worker asks: it finds delayed tasks and retries that have come due.
+create or replace function fg_private.ready_queues(names text[]) returns setof text
+language plpgsql stable set search_path = '' set enable_seqscan = off set plan_cache_mode = force_generic_plan as $$
+begin
+  return query select queue from unnest(names) queue, lateral (
+    select from pgboss.job_common
+    where name = queue and state in ('created', 'retry') and blocked = false and start_after <= now() limit 1) ready;
+end $$;
+
+-- A task whose worker died or stopped did nothing wrong, so it does not sit out its backoff.
+create or replace function fg_private.skip_backoff() returns trigger language plpgsql set search_path = '' as $$
+begin
+  if coalesce(new.output #>> '{value,message}', new.output ->> 'value')
+    in ('job heartbeat timeout', 'pg-boss shut down while active')
+  then
+    new.start_after := now();
+  end if;
+  return new;
+end $$;
+create or replace trigger _200_skip_backoff before insert on pgboss.job_common
+  for each row when (new.state = 'retry') execute function fg_private.skip_backoff();
 --! EndIncluded 010-core/080-enqueue.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5a9139db7529e1f084adb46302b0183005ec117a
---! Hash: sha1:6ea155eecd889a1279aa202e8995fc8eb0ee6c35
+--! Previous: sha1:e5c946ed708a3fc7e098b28fde433138eaab1a0c
+--! Hash: sha1:d0b90da1e400e901f99a6291d3e0234d06d1584b
 --! Message: company
 
 --! Included 020-company/010-tenant.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:6ea155eecd889a1279aa202e8995fc8eb0ee6c35
---! Hash: sha1:8a036da3e0bf64737eb18162f1aef2dd644ca079
+--! Previous: sha1:d0b90da1e400e901f99a6291d3e0234d06d1584b
+--! Hash: sha1:844d259434056547ba2755e207b4c6db5830a553
 --! Message: portal
 
 --! Included 030-portal/010-person.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:8a036da3e0bf64737eb18162f1aef2dd644ca079
---! Hash: sha1:35f0a69caffc8fab84c016a949f1e2787203b89c
+--! Previous: sha1:844d259434056547ba2755e207b4c6db5830a553
+--! Hash: sha1:ef3062ca1c6e32a86cbaee885351f5f25923ce6d
 --! Message: accounts
 
 --! Included 040-accounts/010-account.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:35f0a69caffc8fab84c016a949f1e2787203b89c
---! Hash: sha1:34d56ac4e6f30a094c57c01c874c3d257e5dfb24
+--! Previous: sha1:ef3062ca1c6e32a86cbaee885351f5f25923ce6d
+--! Hash: sha1:2a1b2f6334611dfabc57c720a99515150e8e9dfe
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:34d56ac4e6f30a094c57c01c874c3d257e5dfb24
---! Hash: sha1:af428e11e0f8758a3be14463e117a3dd57b00e6c
+--! Previous: sha1:2a1b2f6334611dfabc57c720a99515150e8e9dfe
+--! Hash: sha1:5ef8d189ce5ad0e23ffe6f4f4d6a0b1e90cdfead
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql

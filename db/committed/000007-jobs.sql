@@ -1,5 +1,5 @@
---! Previous: sha1:af428e11e0f8758a3be14463e117a3dd57b00e6c
---! Hash: sha1:ccf8f2042a0d0f96994bfb9378f6e6f8d956a01f
+--! Previous: sha1:5ef8d189ce5ad0e23ffe6f4f4d6a0b1e90cdfead
+--! Hash: sha1:2f14a88fca87cc21965e49092c2c57241723afd3
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql

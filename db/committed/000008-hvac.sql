@@ -1,5 +1,5 @@
---! Previous: sha1:ccf8f2042a0d0f96994bfb9378f6e6f8d956a01f
---! Hash: sha1:ec0e385604aeb6a29dca9287a4a816116e228f39
+--! Previous: sha1:2f14a88fca87cc21965e49092c2c57241723afd3
+--! Hash: sha1:e12d086939f34996cf79720ec43a46e786ef9a25
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql

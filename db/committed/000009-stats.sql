@@ -1,5 +1,5 @@
---! Previous: sha1:ec0e385604aeb6a29dca9287a4a816116e228f39
---! Hash: sha1:24beeb33e447e963d20b034629cd2b8a04e63140
+--! Previous: sha1:e12d086939f34996cf79720ec43a46e786ef9a25
+--! Hash: sha1:b55975622f88d433afeabe2d3417b8e2e1371502
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

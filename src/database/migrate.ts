@@ -7,7 +7,8 @@ const requestRoles = ["fg_anonymous", "fg_employee", "fg_person", "fg_operator"]
 
 /**
  * Brings the database up to date and returns the login role's URL. Processes take turns, so any
- * number may call it at once. `installQueues` runs first, and in the same turn.
+ * number may call it at once. `installQueues` runs in the same turn: before the migrations, which
+ * build on the queue, and after them, to fill their table of tasks.
  */
 export async function migrate(
   ownerUrl: string,
@@ -25,7 +26,10 @@ export async function migrate(
     const database = await checkServer(client);
     const pending = await hasPendingMigrations(client);
     await installQueues();
-    if (pending) await runMigrations(Object.assign(new URL(ownerUrl), { pathname: database }).href);
+    if (pending) {
+      await runMigrations(Object.assign(new URL(ownerUrl), { pathname: database }).href);
+      await installQueues();
+    }
     return await ensureLoginRole(client, ownerUrl, database);
   } catch (error) {
     if ((error as pg.DatabaseError).code !== "42501") throw error;

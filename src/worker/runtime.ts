@@ -1,60 +1,104 @@
-import { join } from "node:path";
+import { createHash } from "node:crypto";
 import { PgBoss } from "pg-boss";
-import { anonymous, systemCaller } from "../auth/caller.ts";
-import { loadFolder } from "../package.ts";
 import type { Services } from "../services.ts";
 import type { Task } from "./define-task.ts";
+import { openLanes } from "./lanes.ts";
+import { installQueues, loadTasks } from "./queues.ts";
+import { createRunBatch } from "./run-batch.ts";
 
-const loadTasks = (): Promise<Task[]> => loadFolder<Task>(join(import.meta.dirname, "tasks"));
+export { installQueues };
 
-/** Part of migrating: installs pg-boss, and one queue for each task. */
-export async function installQueues(ownerUrl: string): Promise<void> {
-  const boss = new PgBoss({
-    connectionString: ownerUrl,
-    max: 1,
-    supervise: false,
-    schedule: false,
-  });
-  try {
-    await boss.start();
-    for (const task of await loadTasks()) {
-      await boss.createQueue(task.name, {
-        notify: true,
-        retryLimit: task.retries ?? 10,
-        retryBackoff: true,
-        expireInSeconds: task.timeoutSeconds ?? 300,
-      });
-    }
-  } finally {
-    await boss.stop();
-  }
+export interface WorkerOptions {
+  /** Further tasks, beside the shipped ones. Their queues are installed. */
+  tasks?: Task[];
+  /** The only queues to take tasks from. */
+  queues?: string[];
 }
 
-export async function startWorker(services: Services): Promise<{ stop(): Promise<void> }> {
-  const { database, log } = services;
+export interface Worker {
+  /** Takes no more tasks, and waits for those that run. Any that outlast the drain run again elsewhere. */
+  stop(): Promise<void>;
+}
+
+/** pg-boss's channel, on which the payload is a queue's name. */
+const channel = `pgboss_${createHash("sha224").update("pgboss").digest("hex").slice(0, 24)}`;
+const pollMs = 1000;
+const drainMs = 45_000;
+const quietMs = 10_000;
+
+export async function startWorker(
+  services: Services,
+  { tasks: extra = [], queues }: WorkerOptions = {},
+): Promise<Worker> {
+  const { config, database, listener, log } = services;
+  const tasks = chooseTasks(await loadTasks(extra), queues).filter(
+    (task) => task.runsIf?.(config) ?? true,
+  );
+  if (extra.length > 0) await installQueues(database.ownerUrl, extra);
+
+  // A pool of its own, so that busy handlers cannot keep a heartbeat from the database.
   const boss = new PgBoss({
     connectionString: database.ownerUrl,
     max: 4,
     migrate: false,
-    useListenNotify: true,
+    instanceName: "fieldgraph",
+    instanceHeartbeatSeconds: 10,
+    superviseIntervalSeconds: 5,
+    monitorIntervalSeconds: 5,
+    maintenanceIntervalSeconds: 3600,
+    openTelemetry: { enabled: false },
   });
-  boss.on("error", (error) => log.error({ err: error }, "the task queue failed"));
-  await boss.start();
-  for (const task of await loadTasks()) {
-    await boss.work<{ tenantId?: string }>(
-      task.name,
-      { localConcurrency: task.concurrency ?? 1, batchSize: 2, burstWhenBatchFull: true },
-      async (jobs) => {
-        for (const { data, signal } of jobs) {
-          const caller = data.tenantId ? systemCaller(data.tenantId) : anonymous;
-          await task.run(task.payload.parse(data), {
-            services,
-            signal,
-            transaction: (work) => database.transaction(caller, work),
-          });
-        }
-      },
-    );
+  // While the database is away every timer fails, and one line now and then says as much.
+  let reportedAt = 0;
+  function report({ message }: Error): void {
+    if (Date.now() - reportedAt < quietMs) return;
+    reportedAt = Date.now();
+    log.warn({ err: { message } }, "the task queue failed, and will try again");
   }
-  return { stop: () => boss.stop() };
+  boss.on("error", report);
+  boss.on("warning", ({ message }) => log.warn(message));
+
+  const wakers = new Map<string, () => void>();
+  const wake = (queue: string): void => wakers.get(queue)?.();
+  let unlisten: () => void;
+  try {
+    await boss.start();
+    unlisten = await listener.listen(channel, { notify: wake });
+    for (const task of tasks)
+      wakers.set(task.name, await openLanes(boss, task, createRunBatch(task, services)));
+  } catch (error) {
+    await boss.stop({ graceful: false });
+    throw error;
+  }
+
+  let polling: Promise<void> | undefined;
+  const timer = setInterval(() => {
+    polling ??= boss
+      .getDb()
+      .executeSql("select fg_private.ready_queues($1) as name", [[...wakers.keys()]])
+      .then(({ rows }) => {
+        for (const { name } of rows) wake(name);
+      }, report)
+      .finally(() => {
+        polling = undefined;
+      });
+  }, pollMs);
+  log.info({ queues: [...wakers.keys()] }, "working");
+
+  return {
+    async stop() {
+      clearInterval(timer);
+      unlisten();
+      await polling;
+      await boss.stop({ timeout: drainMs });
+    },
+  };
+}
+
+function chooseTasks(tasks: Task[], queues: string[] | undefined): Task[] {
+  const names = tasks.map(({ name }) => name);
+  const unknown = queues?.find((queue) => !names.includes(queue));
+  if (unknown !== undefined)
+    throw new Error(`No queue is named "${unknown}". There are: ${names.join(", ")}.`);
+  return tasks.filter(({ name }) => queues?.includes(name) ?? true);
 }

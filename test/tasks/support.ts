@@ -1,0 +1,48 @@
+import { expect, onTestFinished } from "vitest";
+import { z } from "zod";
+import { defineTask } from "../../src/worker/define-task.ts";
+import { startWorker } from "../../src/worker/runtime.ts";
+
+/** A task that takes any object, unless `settings` has a payload. */
+export const task = (name, run, settings = {}) =>
+  defineTask({ name, payload: z.looseObject({}), run, ...settings });
+
+/** A worker for these tasks alone, until the test ends. */
+export async function work(server, ...tasks) {
+  const worker = await startWorker(server.services, {
+    tasks,
+    queues: tasks.map(({ name }) => name),
+  });
+  onTestFinished(worker.stop);
+  return worker;
+}
+
+export const add = async (server, name, payload = {}) =>
+  (await server.sql("select fg_private.enqueue($1, $2) as id", [name, payload]))[0].id;
+
+export const row = async (server, id) =>
+  (await server.sql("select * from pgboss.job where id = $1", [id]))[0];
+
+export async function reaches(server, id, state) {
+  await expect.poll(async () => (await row(server, id))?.state).toBe(state);
+  return row(server, id);
+}
+
+/** Brings a queue's delayed tasks and retries forward to now. */
+export const hurry = (server, name) =>
+  server.sql(
+    `with due as (update pgboss.job set start_after = now() where name = $1 and state < 'active' and start_after > now() returning id)
+     select fg_private.wake_workers($1) from due`,
+    [name],
+  );
+
+/** Waits until nothing in these queues is running or ready to. */
+export const settled = (server, ...names) =>
+  expect
+    .poll(() =>
+      server.sql(
+        "select name, state, output from pgboss.job where name = any ($1) and state <= 'active' and start_after <= now()",
+        [names],
+      ),
+    )
+    .toEqual([]);
