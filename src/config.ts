@@ -58,6 +58,7 @@ export const variables = z.object({
   FIELDGRAPH_CORS_ORIGINS: list.pipe(z.array(origin)).optional(),
   FIELDGRAPH_TRUSTED_PROXIES: whole(0, 0, 10),
   FIELDGRAPH_LOG_LEVEL: oneOf("debug", "info", "warn", "error", "silent"),
+  FIELDGRAPH_METRICS_TOKEN: secret.optional(),
   FIELDGRAPH_POOL_SIZE: whole(10),
   FIELDGRAPH_RATE_LIMIT: oneOf("on", "off"),
   FIELDGRAPH_RATE_LIMIT_CALLER: whole(1200),
@@ -119,6 +120,7 @@ export function parseConfig(environment: Record<string, string | undefined>) {
     corsOrigins: env.FIELDGRAPH_CORS_ORIGINS ?? [],
     trustedProxies: env.FIELDGRAPH_TRUSTED_PROXIES,
     logLevel: env.FIELDGRAPH_LOG_LEVEL ?? "info",
+    metricsToken: env.FIELDGRAPH_METRICS_TOKEN,
     /** Requests a minute. */
     rateLimit:
       env.FIELDGRAPH_RATE_LIMIT === "off"

@@ -1,5 +1,5 @@
 --! Previous: -
---! Hash: sha1:e5c946ed708a3fc7e098b28fde433138eaab1a0c
+--! Hash: sha1:a5485c74ff2f104f0f2c11004d1501adae709a54
 --! Message: core
 
 --! Included 010-core/010-schemas.sql
@@ -416,11 +416,12 @@ begin
     q.retry_backoff, q.retry_delay_max, q.dead_letter, q.heartbeat_seconds, d.priority, d.key_fields
   into queue from pgboss.queue q left join fg_private.task_definition d using (name) where q.name = task;
   if not found then raise exception 'no task is named %', task; end if;
-  if abs(priority) > 1000 then perform fg_private.require(false, 'priority', 'must be from -1000 to 1000'); end if;
+  if priority not between -1000 and 1000 then perform fg_private.require(false, 'priority', 'must be from -1000 to 1000'); end if;
   run_at := coalesce(run_at, now());
   if queue.key_fields is not null then
     -- With the tenant in it, so that equal keys of two tenants never meet.
     select jsonb_agg(payload -> field) into key from unnest('{tenantId}' || queue.key_fields) field;
+    if length(key) > 200 then key := encode(sha256(convert_to(key, 'utf8')), 'hex'); end if;
   end if;
 
   loop
@@ -487,4 +488,14 @@ begin
 end $$;
 create or replace trigger _200_skip_backoff before insert on pgboss.job_common
   for each row when (new.state = 'retry') execute function fg_private.skip_backoff();
+
+-- pg-boss deletes a failed task in time, and one that others wait behind must stay until it is dealt with.
+create or replace function fg_private.keep_task() returns trigger language plpgsql set search_path = '' as $$
+begin
+  new.deletion_seconds := 0;
+  return new;
+end $$;
+create or replace trigger _200_keep_task before insert on pgboss.job_common
+  for each row when (new.state = 'failed' and (new.blocking or new.policy = 'key_strict_fifo'))
+  execute function fg_private.keep_task();
 --! EndIncluded 010-core/080-enqueue.sql

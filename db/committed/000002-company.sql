@@ -1,5 +1,5 @@
---! Previous: sha1:e5c946ed708a3fc7e098b28fde433138eaab1a0c
---! Hash: sha1:d0b90da1e400e901f99a6291d3e0234d06d1584b
+--! Previous: sha1:a5485c74ff2f104f0f2c11004d1501adae709a54
+--! Hash: sha1:8027d0496edb4291539cee2e23bd9cbc9e4ae30c
 --! Message: company
 
 --! Included 020-company/010-tenant.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:d0b90da1e400e901f99a6291d3e0234d06d1584b
---! Hash: sha1:844d259434056547ba2755e207b4c6db5830a553
+--! Previous: sha1:8027d0496edb4291539cee2e23bd9cbc9e4ae30c
+--! Hash: sha1:a8a9ac7f9983d75a5caaf74ab6e2c51442d0b083
 --! Message: portal
 
 --! Included 030-portal/010-person.sql

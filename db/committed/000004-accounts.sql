@@ -1,5 +1,5 @@
---! Previous: sha1:844d259434056547ba2755e207b4c6db5830a553
---! Hash: sha1:ef3062ca1c6e32a86cbaee885351f5f25923ce6d
+--! Previous: sha1:a8a9ac7f9983d75a5caaf74ab6e2c51442d0b083
+--! Hash: sha1:2e0b29015b5294e20a138df3d886415a2c3cb970
 --! Message: accounts
 
 --! Included 040-accounts/010-account.sql

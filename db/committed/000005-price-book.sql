@@ -1,5 +1,5 @@
---! Previous: sha1:ef3062ca1c6e32a86cbaee885351f5f25923ce6d
---! Hash: sha1:2a1b2f6334611dfabc57c720a99515150e8e9dfe
+--! Previous: sha1:2e0b29015b5294e20a138df3d886415a2c3cb970
+--! Hash: sha1:0a08d87509e0396f9342fafdabc83ea7447f76dc
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:2a1b2f6334611dfabc57c720a99515150e8e9dfe
---! Hash: sha1:5ef8d189ce5ad0e23ffe6f4f4d6a0b1e90cdfead
+--! Previous: sha1:0a08d87509e0396f9342fafdabc83ea7447f76dc
+--! Hash: sha1:7523fc9d54ad8d22f0e57c5fac99e8ae6700f5aa
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql

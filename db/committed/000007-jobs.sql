@@ -1,5 +1,5 @@
---! Previous: sha1:5ef8d189ce5ad0e23ffe6f4f4d6a0b1e90cdfead
---! Hash: sha1:2f14a88fca87cc21965e49092c2c57241723afd3
+--! Previous: sha1:7523fc9d54ad8d22f0e57c5fac99e8ae6700f5aa
+--! Hash: sha1:ebd649fc07eae6c09268cff04bdfbc4a2aca26dd
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:2f14a88fca87cc21965e49092c2c57241723afd3
---! Hash: sha1:e12d086939f34996cf79720ec43a46e786ef9a25
+--! Previous: sha1:ebd649fc07eae6c09268cff04bdfbc4a2aca26dd
+--! Hash: sha1:54ac33b5acb08aabd5bfe5cc17f11809dd6bd869
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql

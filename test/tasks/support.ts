@@ -2,6 +2,7 @@ import { expect, onTestFinished } from "vitest";
 import { z } from "zod";
 import { defineTask } from "../../src/worker/define-task.ts";
 import { startWorker } from "../../src/worker/runtime.ts";
+import { ROOT, start } from "../process/harness.ts";
 
 /** A task that takes any object, unless `settings` has a payload. */
 export const task = (name, run, settings = {}) =>
@@ -46,3 +47,7 @@ export const settled = (server, ...names) =>
       ),
     )
     .toEqual([]);
+
+/** Starts the `fieldgraph` command as a process of its own. */
+export const fieldgraph = (env, ...args) =>
+  start(process.execPath, [`${ROOT}/src/cli/main.ts`, ...args], { env });

@@ -1,10 +1,53 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
 import type { Command } from "commander";
+import { httpUrl } from "../../config.ts";
+import { ApiError, errorStatus } from "../../errors.ts";
+import type { Services } from "../../services.ts";
+import { createScrape } from "../../tasks/metrics.ts";
 import { startWorker } from "../../worker/runtime.ts";
-import { runUntilStopped } from "../run.ts";
+import { commaList, wholeNumber } from "../options.ts";
+import { type Running, runUntilStopped } from "../run.ts";
 
 export default function worker(program: Command): void {
   program
     .command("worker")
     .description("run background tasks alone")
-    .action(() => runUntilStopped(startWorker));
+    .option("--queues <names>", "take tasks from these queues only, separated by commas", commaList)
+    .option("--metrics-port <port>", "serve /metrics on this port of HOST", wholeNumber(0, 65535))
+    .action(({ queues, metricsPort }: { queues?: string[]; metricsPort?: number }) =>
+      runUntilStopped(
+        (services) => startWorker(services, { queues }),
+        ...(metricsPort === undefined
+          ? []
+          : [(services: Services) => serveMetrics(services, metricsPort)]),
+      ),
+    );
+}
+
+/** The durations and failures of tasks are known only to the process that ran them. */
+async function serveMetrics(services: Services, port: number): Promise<Running> {
+  const { config, log, metrics } = services;
+  const scrape = createScrape(services);
+  const server = createServer((req, res) => {
+    if (req.url?.split("?")[0] !== "/metrics") return void res.writeHead(404).end();
+    scrape(req.headers.authorization).then(
+      (text) => res.writeHead(200, { "content-type": metrics.contentType }).end(text),
+      (error) =>
+        error instanceof ApiError
+          ? res.writeHead(errorStatus[error.code]).end(error.message)
+          : res.writeHead(500).end(),
+    );
+  });
+  await once(server.listen(port, config.host), "listening");
+  log.info(
+    { url: httpUrl(config.host, (server.address() as AddressInfo).port) },
+    "serving metrics",
+  );
+  return {
+    async stop() {
+      server.close().closeAllConnections();
+    },
+  };
 }

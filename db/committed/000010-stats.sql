@@ -1,5 +1,5 @@
---! Previous: sha1:e12d086939f34996cf79720ec43a46e786ef9a25
---! Hash: sha1:b55975622f88d433afeabe2d3417b8e2e1371502
+--! Previous: sha1:dad48d8f7e6f8a01091a4a71c658a01bd73992f8
+--! Hash: sha1:399952d527ec7ad483b29896ec8eca6c70e11f60
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

@@ -1,0 +1,135 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { z } from "zod";
+import { operator } from "../../auth/caller.ts";
+import { describeRow } from "../../tasks/rows.ts";
+import { commaList, wholeNumber } from "../options.ts";
+import { withServices } from "../services.ts";
+
+type Row = Record<string, unknown>;
+
+interface Options {
+  json?: boolean;
+  queue?: string;
+  state?: string;
+  tenant?: string;
+  first?: number;
+  before?: string;
+  at?: string;
+  priority?: number;
+  after?: string[];
+}
+
+const states = ["waiting", "blocked", "retrying", "running", "completed", "cancelled", "failed"];
+const summary = ["id", "queue", "state", "attempts", "tenantId", "createdAt"];
+
+const checked = (schema: z.ZodType, expected: string) => (text: string) => {
+  if (!schema.safeParse(text).success) throw new InvalidArgumentError(`It must be ${expected}.`);
+  return text;
+};
+const id = checked(z.guid(), "a UUID");
+const instant = checked(
+  z.iso.datetime({ offset: true }),
+  "an instant such as 2030-01-31T08:30:00Z",
+);
+const json = checked(z.string().refine(isJson), "JSON");
+
+/** Each subcommand calls the SQL function behind the GraphQL operation of the same name. */
+export default function tasks(program: Command): void {
+  const group = program.command("tasks").description("inspect and steer background tasks");
+  const listing = (name: string, description: string): Command =>
+    group.command(name).description(description).option("--json", "print JSON, with every field");
+
+  listing("list", "list tasks, the newest first; the failed ones are the dead letters")
+    .option("--queue <name>", "only this queue's")
+    .addOption(new Option("--state <state>", "only those in this state").choices(states))
+    .option("--tenant <id>", "only this company's", id)
+    .option("--first <count>", "how many", wholeNumber(1, 10_000), 20)
+    .option("--before <instant>", "only those enqueued earlier", instant)
+    .action(async ({ queue, state, tenant, first, before, json }: Options) => {
+      const values = [queue, state?.toUpperCase(), tenant, first, before];
+      printList(await call("unnest(fg.tasks($1, $2, $3, $4, $5))", values), json, summary);
+    });
+  listing("queues", "show each queue's depth").action(async ({ json }: Options) =>
+    printList(await call("unnest(fg.task_queues())"), json),
+  );
+  listing("workers", "show the live workers").action(async ({ json }: Options) =>
+    printList(await call("unnest(fg.task_workers())"), json),
+  );
+
+  for (const [name, description, source] of [
+    ["show", "show a task with its payload and its output or error", "fg.task($1)"],
+    ["cancel", "cancel a task, or give up a dead letter", "fg.cancel_task($1)"],
+    ["retry", "run a delayed, retrying, cancelled or failed task now", "fg.retry_task($1)"],
+  ] as const) {
+    group
+      .command(name)
+      .description(description)
+      .argument("<id>", "the task's id", id)
+      .action(async (taskId: string) => printTask(await call(source, [taskId])));
+  }
+
+  group
+    .command("add")
+    .description("enqueue a task")
+    .argument("<queue>", "the task's name")
+    .argument("[payload]", "a JSON object", json)
+    .option("--at <instant>", "when it may start", instant)
+    .option("--priority <number>", "in place of the task's default", wholeNumber(-1000, 1000))
+    .option("--after <ids>", "tasks that must complete first, separated by commas", (text) =>
+      commaList(text).map(id),
+    )
+    .action(async (queue: string, payload: string | undefined, { at, priority, after }: Options) =>
+      printTask(
+        await call("fg.add_task($1, $2, $3, $4, $5)", [queue, payload, at, priority, after]),
+      ),
+    );
+
+  group
+    .command("redrive")
+    .description("put the oldest 1,000 dead letters back in their queues")
+    .option("--queue <name>", "only this queue's")
+    .option("--tenant <id>", "only this company's", id)
+    .action(async ({ queue, tenant }: Options) => {
+      const [result] = await call("(select fg.redrive_tasks($1, $2) as count)", [queue, tenant]);
+      console.log(`Redriven: ${result?.count}`);
+    });
+}
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+async function call(source: string, values: unknown[] = []): Promise<Row[]> {
+  const { rows } = await withServices(({ database }) =>
+    database.transaction(operator, (sql) =>
+      sql.query<{ row: Row }>(`select to_json(r) as row from ${source} r`, values),
+    ),
+  );
+  return rows.map(({ row }) => describeRow(row));
+}
+
+function printTask([task]: Row[]): void {
+  if (!task?.id) throw new Error("No task has this id.");
+  console.log(JSON.stringify(task, null, 2));
+}
+
+function printList(rows: Row[], asJson = false, columns = Object.keys(rows[0] ?? {})): void {
+  if (asJson || rows.length === 0) {
+    console.log(asJson ? JSON.stringify(rows, null, 2) : "None.");
+    return;
+  }
+  const lines = [columns, ...rows.map((row) => columns.map((name) => String(row[name] ?? "-")))];
+  const widths = columns.map((_, at) => Math.max(...lines.map((line) => line[at]?.length ?? 0)));
+  for (const line of lines)
+    console.log(
+      line
+        .map((cell, at) => cell.padEnd(widths[at] ?? 0))
+        .join("  ")
+        .trimEnd(),
+    );
+}
