@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { loadFolder } from "../src/package.ts";
 import { roles } from "./support/access.ts";
-import { hire } from "./support/client.ts";
+import { engageFielder, hire } from "./support/client.ts";
 import { startServer } from "./support/server.ts";
 
 // The role × action matrix. A rule in test/access/ is:
@@ -20,6 +20,7 @@ const world = {
   anonymous: server.anonymous,
   operator: server.operator,
   person: await server.person(),
+  fielder: await engageFielder(server, admin),
   employee: await hire(admin),
   otherAdmin: await server.company(),
 };
@@ -36,12 +37,12 @@ test.each(rules.map((rule) => [`${rule.covers}: ${rule.action ?? "call"}`, rule]
       const before = await changes();
       const reached = await Promise.try(rule.attempt, world[role], prepared, world).catch(
         (error) => {
-          // To another company, a reference to this one's row is a reference to nothing.
+          // A reference to a row that the caller cannot see is a reference to nothing.
           const refusals = [
             "UNAUTHENTICATED",
             "FORBIDDEN",
             "NOT_FOUND",
-            ...(role === "otherAdmin" ? ["BAD_USER_INPUT"] : []),
+            ...(role === "otherAdmin" || role === "fielder" ? ["BAD_USER_INPUT"] : []),
           ];
           if (!refusals.includes(error.code)) throw new Error(`As ${role}: ${error.message}`);
         },

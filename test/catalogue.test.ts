@@ -76,9 +76,10 @@ const rules = [
     "grant update (tenant_id) on fg.job to fg_employee",
   ],
   [
-    "no request role reaches a table outside fg",
+    "no request role reaches a table outside fg, but for two that have row-level security",
     `select role || ' on ' || c.oid::regclass from pg_class c, request_roles
      where relkind in ('r', 'p', 'v', 'm') and relnamespace::regnamespace::text not in ('fg', 'pg_catalog', 'information_schema')
+       and not (relrowsecurity and c.oid in ('fg_private.change'::regclass, 'fg_private.attachment_content'::regclass))
        and (has_any_column_privilege(role, c.oid, 'select, insert, update') or has_table_privilege(role, c.oid, 'delete'))`,
     "grant select on fg_private.account to fg_person",
   ],

@@ -1,7 +1,9 @@
 import type { Logger } from "pino";
+import { context, type Step } from "postgraphile/grafast";
 import type { Caller } from "../../src/auth/caller.ts";
 import type { Sql } from "../../src/database/pool.ts";
 import type { Services } from "../../src/services.ts";
+import type { Change } from "../../src/sync/changes.ts";
 
 /** What a resolver or a plan is given for one operation. */
 export interface RequestContext {
@@ -14,10 +16,12 @@ export interface RequestContext {
   log: Logger;
   /** Runs once a mutation's transaction has ended, committed or not, and before the response leaves. */
   afterTransaction(work: () => Promise<unknown>): void;
+  /** Marks a value of a mutation's payload as one that is shown once and never stored. */
+  secret(value: string): string;
+  /** For a subscription: the batch of changes that it is run for. */
+  changes?: Change[];
 }
 
-declare global {
-  namespace Grafast {
-    interface Context extends RequestContext {}
-  }
+export function requestContext(): Step<RequestContext> {
+  return context() as unknown as Step<RequestContext>;
 }

@@ -8,6 +8,9 @@ export interface Caller {
   api_key_id?: string;
   /** The server's own work, with an admin's rights in one tenant. */
   system?: true;
+  /** With `system`: takes a right away. */
+  is_admin?: boolean;
+  sees_prices?: boolean;
   /** When the token expires, in seconds since 1970. */
   exp?: number;
 }

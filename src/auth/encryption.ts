@@ -1,4 +1,4 @@
-import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from "node:crypto";
+import { createCipheriv, createDecipheriv, createHmac, hkdfSync, randomBytes } from "node:crypto";
 
 /**
  * Seals the secrets that the database stores, with keys that it never sees. `context` names the
@@ -9,6 +9,8 @@ export interface Encryption {
   currentPrefix: Buffer;
   seal(secret: string, context: string): Buffer;
   open(sealed: Buffer, context: string): string;
+  /** A digest under each key, the current one first, that cannot be checked against guesses without the key. */
+  digests(text: string): Buffer[];
 }
 
 const format = 1;
@@ -25,6 +27,8 @@ export function createEncryption(current: string, ...previous: string[]): Encryp
       const body = Buffer.concat([cipher.update(secret, "utf8"), cipher.final()]);
       return Buffer.concat([sealing.prefix, nonce, cipher.getAuthTag(), body]);
     },
+    digests: (text) =>
+      keys.map(({ digestKey }) => createHmac("sha256", digestKey).update(text).digest()),
     open(sealed, context) {
       const key = keys.find(({ prefix }) => prefix.equals(sealed.subarray(0, 5)))?.key;
       if (!key)
@@ -42,10 +46,11 @@ export function createEncryption(current: string, ...previous: string[]): Encryp
   };
 }
 
-function deriveKey(secret: string): { key: Buffer; prefix: Buffer } {
-  const bytes = Buffer.from(hkdfSync("sha256", secret, "", "fieldgraph stored secrets", 36));
+function deriveKey(secret: string): { key: Buffer; prefix: Buffer; digestKey: Buffer } {
+  const bytes = Buffer.from(hkdfSync("sha256", secret, "", "fieldgraph stored secrets", 68));
   return {
     key: bytes.subarray(0, 32),
-    prefix: Buffer.concat([Buffer.of(format), bytes.subarray(32)]),
+    prefix: Buffer.concat([Buffer.of(format), bytes.subarray(32, 36)]),
+    digestKey: bytes.subarray(36),
   };
 }

@@ -1,5 +1,6 @@
 import { createSecretKey } from "node:crypto";
 import jwt from "jsonwebtoken";
+import { LRUCache } from "lru-cache";
 import { z } from "zod";
 import { ApiError } from "../errors.ts";
 import type { Caller } from "./caller.ts";
@@ -14,12 +15,21 @@ const claims = z.discriminatedUnion("role", [
     exp: z.number(),
     tenant_id: z.guid(),
     employee_id: z.guid(),
+    session_id: z.guid(),
   }),
-  z.object({ role: z.literal("fg_person"), exp: z.number(), person_id: z.guid() }),
+  z.object({
+    role: z.literal("fg_person"),
+    exp: z.number(),
+    person_id: z.guid(),
+    session_id: z.guid(),
+    tenant_id: z.guid().optional(),
+    employee_id: z.guid().optional(),
+  }),
   z.object({ role: z.literal("fg_operator"), exp: z.number() }),
 ]);
 
 export interface Tokens {
+  /** The token lasts 15 minutes, or until the caller's own `exp`. */
   sign(caller: Caller): string;
   /** Throws UNAUTHENTICATED for anything but a live token of ours. */
   verify(token: string): Caller;
@@ -29,13 +39,21 @@ export interface Tokens {
 export function createTokens(current: string, ...previous: string[]): Tokens {
   const signingKey = createSecretKey(current, "utf8");
   const keys = [signingKey, ...previous.map((secret) => createSecretKey(secret, "utf8"))];
+  const verified = new LRUCache<string, Caller & { exp: number }>({ max: 10_000 });
   return {
     sign: (caller) =>
-      jwt.sign(caller, signingKey, { algorithm: "HS256", audience, expiresIn: lifetimeSeconds }),
+      jwt.sign({ exp: Math.floor(Date.now() / 1000) + lifetimeSeconds, ...caller }, signingKey, {
+        algorithm: "HS256",
+        audience,
+      }),
     verify(token) {
+      const known = verified.get(token);
+      if (known && known.exp * 1000 > Date.now()) return known;
       for (const key of keys) {
         try {
-          return claims.parse(jwt.verify(token, key, { algorithms: ["HS256"], audience }));
+          const caller = claims.parse(jwt.verify(token, key, { algorithms: ["HS256"], audience }));
+          verified.set(token, caller);
+          return caller;
         } catch (error) {
           if (error instanceof jwt.TokenExpiredError) {
             throw new ApiError(

@@ -1,5 +1,6 @@
 import type { Logger } from "pino";
 import { Registry } from "prom-client";
+import { resealSecrets } from "../auth/reseal.ts";
 import { type Config, parseConfig } from "../config.ts";
 import { openDatabase } from "../database/database.ts";
 import { openEmbeddedDatabase } from "../database/embedded/index.ts";
@@ -43,7 +44,7 @@ export async function openServices(config: Config, log: Logger): Promise<OpenSer
     const listener = createListener(owner, log);
     onClose(listener.close);
     const mailer = createMailer(config);
-    return {
+    const services = {
       config,
       log,
       metrics: new Registry(),
@@ -55,6 +56,8 @@ export async function openServices(config: Config, log: Logger): Promise<OpenSer
       onClose,
       close,
     };
+    await resealSecrets(services);
+    return services;
   } catch (error) {
     await close();
     throw error;

@@ -6,7 +6,7 @@ import { checkOut, type Sql, unavailable } from "./pool.ts";
 // transaction, so a pooled connection carries nothing to its next user. The pool is pipelined, and
 // whatever is known in advance leaves in one socket write.
 const enter = `select set_config('role', fg_private.enter($1), true),
-  set_config('statement_timeout', $2, true), set_config('fg.signup', $3, true)`;
+  set_config('statement_timeout', $2, true), set_config('lock_timeout', '3s', true), set_config('fg.signup', $3, true)`;
 
 /** Prepared statements that one connection keeps; further ones run unprepared. */
 const preparedPerConnection = 200;

@@ -21,7 +21,9 @@ export function createPool(options: pg.PoolConfig, log: Logger): pg.Pool {
     keepAlive: true,
     ...options,
   });
-  pool.on("error", (error) => log.warn({ err: error }, "an idle database connection was lost"));
+  pool.on("error", (error) => {
+    if (!pool.ending) log.warn({ err: error }, "an idle database connection was lost");
+  });
   // A connection in use reports its loss to its statement too; without a listener it would also throw.
   pool.on("connect", (client) => client.on("error", () => {}));
   return pool;

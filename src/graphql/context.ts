@@ -11,7 +11,6 @@ export interface Origin {
   address: string;
   requestId: string;
   log: Logger;
-  idempotencyKey?: string;
 }
 
 /** Hands PostGraphile our adaptor, which has settled the role and the transaction already. */
@@ -19,7 +18,6 @@ export function createContext(
   services: Services,
   { caller, address, log }: Origin,
   sql: Sql,
-  afterTransaction: RequestContext["afterTransaction"] = refuseOutsideMutations,
 ): RequestContext & { pgSettings: null; withPgClient: WithPgClient } {
   const client: PgClient = {
     query: ({ text, values, name, arrayMode }) =>
@@ -32,12 +30,13 @@ export function createContext(
     address,
     log,
     sql,
-    afterTransaction,
+    afterTransaction: refuseOutsideMutations,
+    secret: refuseOutsideMutations,
     pgSettings: null,
     withPgClient: async (_, work) => work(client),
   };
 }
 
 function refuseOutsideMutations(): never {
-  throw new Error("afterTransaction is for mutations only.");
+  throw new Error("This part of the context is for mutations only.");
 }

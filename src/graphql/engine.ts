@@ -1,10 +1,11 @@
 import type { ExecutionResult, FormattedExecutionResult } from "graphql";
-import { execute as grafastExecute } from "postgraphile/grafast";
+import { execute as grafastExecute, subscribe as grafastSubscribe } from "postgraphile/grafast";
 import type { Services } from "../services.ts";
+import type { Change } from "../sync/changes.ts";
 import { type Admit, type Admitted, createAdmit } from "./admit.ts";
 import { loadAllowList } from "./allow-list.ts";
 import { createContext, type Origin } from "./context.ts";
-import { formatErrors } from "./errors.ts";
+import { formatErrors, Refusal } from "./errors.ts";
 import { type Execute, runMutation } from "./mutation.ts";
 import { type BuiltSchema, buildSchema } from "./schema.ts";
 
@@ -13,21 +14,28 @@ export interface Engine extends BuiltSchema {
   admit: Admit;
   /** Runs a query or a mutation. It never throws: errors come back formatted for the client. */
   run(admitted: Admitted, origin: Origin): Promise<FormattedExecutionResult>;
+  /** A subscription's events for one batch of changes. It throws if the subscription as a whole fails. */
+  runEvents(
+    admitted: Admitted,
+    origin: Origin,
+    changes: Change[],
+  ): Promise<FormattedExecutionResult[]>;
 }
 
 export async function createEngine(services: Services): Promise<Engine> {
   const { schema, resolvedPreset } = await buildSchema(services);
   const allowList = await loadAllowList(schema, services.config, services.log);
 
-  const execute: Execute = async ({ document, request }, contextValue) =>
-    (await grafastExecute({
-      schema,
-      resolvedPreset,
-      document: document.ast,
-      operationName: request.operationName,
-      variableValues: request.variables,
-      contextValue,
-    })) as ExecutionResult;
+  const argumentsFor = ({ document, request }: Admitted, contextValue: object) => ({
+    schema,
+    resolvedPreset,
+    document: document.ast,
+    operationName: request.operationName,
+    variableValues: request.variables,
+    contextValue,
+  });
+  const execute: Execute = async (admitted, context) =>
+    (await grafastExecute(argumentsFor(admitted, context))) as ExecutionResult;
 
   return {
     schema,
@@ -36,16 +44,39 @@ export async function createEngine(services: Services): Promise<Engine> {
     async run(admitted, origin) {
       const extensions = { cost: admitted.cost };
       try {
-        const { data, errors } = await (admitted.operation.operation === "mutation"
+        const {
+          data,
+          errors,
+          extensions: more,
+        } = await (admitted.operation.operation === "mutation"
           ? runMutation(services, execute, admitted, origin)
           : execute(
               admitted,
               createContext(services, origin, services.database.reader(origin.caller)),
             ));
-        return { errors: errors && formatErrors(errors, origin), data, extensions };
+        return {
+          errors: errors && formatErrors(errors, origin),
+          data,
+          extensions: { ...extensions, ...more },
+        };
       } catch (error) {
         return { errors: formatErrors([error], origin), data: null, extensions };
       }
+    },
+    async runEvents(admitted, origin, changes) {
+      const context = {
+        ...createContext(services, origin, services.database.reader(origin.caller)),
+        changes,
+      };
+      const stream = await grafastSubscribe(argumentsFor(admitted, context));
+      const events: FormattedExecutionResult[] = [];
+      for await (const { data, errors } of (Symbol.asyncIterator in stream
+        ? stream
+        : [stream]) as AsyncIterable<ExecutionResult>) {
+        if (errors) throw new Refusal(formatErrors(errors, origin));
+        events.push({ data });
+      }
+      return events;
     },
   };
 }

@@ -3,6 +3,7 @@ import { isDeadlock } from "../database/errors.ts";
 import type { Services } from "../services.ts";
 import type { Admitted } from "./admit.ts";
 import { createContext, type Origin } from "./context.ts";
+import { once } from "./idempotency.ts";
 
 export type Execute = (admitted: Admitted, context: object) => Promise<ExecutionResult>;
 
@@ -26,15 +27,21 @@ export async function runMutation(
 ): Promise<ExecutionResult> {
   for (let attempt = 1; ; attempt++) {
     const afterwards: (() => Promise<unknown>)[] = [];
+    const secrets = new Set<string>();
     try {
-      return await services.database.transaction(origin.caller, async (sql) => {
-        const result = await execute(
-          admitted,
-          createContext(services, origin, sql, (work) => afterwards.push(work)),
-        );
-        if (result.errors?.length) throw new RolledBack(result);
-        return result;
-      });
+      return await services.database.transaction(origin.caller, (sql) =>
+        once(services, sql, admitted, secrets, async () => {
+          const context = createContext(services, origin, sql);
+          context.afterTransaction = (work) => afterwards.push(work);
+          context.secret = (value) => {
+            secrets.add(value);
+            return value;
+          };
+          const result = await execute(admitted, context);
+          if (result.errors?.length) throw new RolledBack(result);
+          return result;
+        }),
+      );
     } catch (error) {
       if (!(error instanceof RolledBack)) throw error;
       const { data, errors } = error.result;

@@ -8,6 +8,8 @@ export interface GraphQLRequest {
   documentId?: string;
   operationName?: string;
   variables: Record<string, unknown>;
+  /** In place of the Idempotency-Key header, which a websocket has no room for. */
+  idempotencyKey?: string;
 }
 
 const text = z.string({ error: "must be a string" }).nullish();
@@ -27,6 +29,7 @@ const parameters = z.object(
         {
           persistedQuery: z.object({ sha256Hash: text }, { error: "must be an object" }).nullish(),
           documentId: text,
+          idempotencyKey: text,
         },
         { error: "must be an object" },
       )
@@ -60,5 +63,6 @@ export function readRequest(body: unknown): GraphQLRequest {
     documentId: id ? bareId(id) : undefined,
     operationName: data.operationName || undefined,
     variables: data.variables ?? {},
+    idempotencyKey: data.extensions?.idempotencyKey ?? undefined,
   };
 }

@@ -44,8 +44,14 @@ export function createGate(services: Services): Gate {
   }
 
   async function enter(authorization: string | undefined, address: string): Promise<Caller> {
-    const caller = await identify(authorization).catch(async (error) => {
-      await consume("caller", clientNetwork(address));
+    // A credential that is bad, or must be looked up, counts once against the address.
+    let counted: Promise<void> | undefined;
+    const countAddress = (): Promise<void> => {
+      counted ??= consume("caller", clientNetwork(address));
+      return counted;
+    };
+    const caller = await identify(authorization, countAddress).catch(async (error) => {
+      await countAddress();
       throw error;
     });
     await count(caller, address);

@@ -31,7 +31,7 @@ export default [
   },
   {
     covers: "current_tenant",
-    allowed: staff,
+    allowed: ["fielder", ...staff],
     attempt: async (client, _, { admin }) =>
       (await client.ok("{ currentTenant { id } }")).currentTenant?.id === admin.tenantId,
   },

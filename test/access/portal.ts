@@ -33,7 +33,8 @@ export default [
   {
     covers: "current_person",
     allowed: author,
-    attempt: async (client) => (await client.ok("{ currentPerson { id } }")).currentPerson,
+    attempt: async (client, _, { person }) =>
+      (await client.ok("{ currentPerson { id } }")).currentPerson?.id === person.id,
   },
   {
     covers: "post",

@@ -1,4 +1,12 @@
-export const roles = ["anonymous", "person", "employee", "admin", "otherAdmin", "operator"];
+export const roles = [
+  "anonymous",
+  "person",
+  "fielder",
+  "employee",
+  "admin",
+  "otherAdmin",
+  "operator",
+];
 export const staff = ["employee", "admin"];
 export const admins = ["admin"];
 

@@ -55,13 +55,13 @@ export function createClient(url, token?) {
 
 const newEmail = () => `${randomUUID()}@example.test`;
 
-async function signIn(url, kind, email) {
-  const { jwtToken } = await createClient(url).mutate(
+export async function signIn(url, kind, email) {
+  const { jwtToken, refreshToken } = await createClient(url).mutate(
     `authenticate${kind}`,
     { email, password },
-    "jwtToken",
+    "jwtToken refreshToken",
   );
-  return Object.assign(createClient(url, jwtToken), { email });
+  return Object.assign(createClient(url, jwtToken), { email, refreshToken });
 }
 
 /** Registers a company, and gives its admin's client with `id`, `tenantId` and `email`. */
@@ -99,4 +99,21 @@ export async function registerPerson(url) {
     "person { id }",
   );
   return Object.assign(await signIn(url, "Portal", email), person);
+}
+
+/** Gives a new subcontractor's client within the admin's company, with their employee `id` and their `portal` client. */
+export async function engageFielder(server, admin) {
+  const portal = await registerPerson(admin.url);
+  const { tenantId } = admin;
+  await server.sql("update fg_private.account set email_verified_at = now() where person_id = $1", [
+    portal.id,
+  ]);
+  const { employee } = await admin.mutate(
+    "inviteFielder",
+    { email: portal.email },
+    "employee { id tenantId }",
+  );
+  await portal.mutate("acceptInvitation", { tenantId });
+  const { jwtToken } = await portal.mutate("enterCompany", { tenantId }, "jwtToken");
+  return Object.assign(createClient(admin.url, jwtToken), employee, { portal });
 }

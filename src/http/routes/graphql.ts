@@ -36,7 +36,7 @@ const addRoutes: AddRoutes = (app, { engine, gate, services }) => {
     if (operation === "mutation" && req.method !== "POST") {
       return refuse(res.setHeader("allow", "POST"), 405, "Send mutations by POST.");
     }
-    locals.idempotencyKey = req.get("idempotency-key");
+    request.idempotencyKey ??= req.get("idempotency-key");
     answer(req, res, await engine.run(admitted, locals));
   };
 

@@ -1,0 +1,58 @@
+import { type ExecutionResult, Kind } from "graphql";
+import type { Sql } from "../database/pool.ts";
+import { badInput } from "../errors.ts";
+import type { Services } from "../services.ts";
+import type { Admitted } from "./admit.ts";
+
+/** Their answer is nothing but secrets, which are never stored, and repeating them does no harm. */
+const signIns = new Set([
+  "authenticateConsole",
+  "authenticatePortal",
+  "refreshToken",
+  "enterCompany",
+]);
+
+/** Runs `mutate` unless this key has been used, in the transaction that also stores the key. */
+export async function once(
+  { encryption }: Services,
+  sql: Sql,
+  { document, operation, request }: Admitted,
+  secrets: ReadonlySet<string>,
+  mutate: () => Promise<ExecutionResult>,
+): Promise<ExecutionResult> {
+  const key = request.idempotencyKey;
+  if (
+    key === undefined ||
+    operation.selectionSet.selections.every(
+      (node) => node.kind === Kind.FIELD && signIns.has(node.name.value),
+    )
+  ) {
+    return mutate();
+  }
+  if (!/^[ -~]{1,255}$/.test(key))
+    throw badInput("Idempotency-Key", "must have from 1 to 255 printable ASCII characters");
+
+  const content = JSON.stringify(
+    [document.ast.loc?.source.body, operation.name?.value, request.variables],
+    inKeyOrder,
+  );
+  const { rows } = await sql.query<{ response: string | null }>(
+    "select fg_private.claim_idempotency_key($1, $2) as response",
+    [key, encryption.digests(content)],
+  );
+  if (rows[0]?.response)
+    return { data: JSON.parse(rows[0].response), extensions: { replayed: true } };
+
+  const result = await mutate();
+  await sql.query("select fg_private.store_response($1, $2)", [
+    key,
+    JSON.stringify(result.data, (_, value) => (secrets.has(value) ? null : value)),
+  ]);
+  return result;
+}
+
+/** A client that stores a queued write need not give its keys back in the same order. */
+function inKeyOrder(_: string, value: unknown): unknown {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return value;
+  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
+}

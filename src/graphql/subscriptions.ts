@@ -1,0 +1,180 @@
+import { EventEmitter, on } from "node:events";
+import {
+  type FormattedExecutionResult,
+  type GraphQLSchema,
+  TypeInfo,
+  visit,
+  visitWithTypeInfo,
+} from "graphql";
+import { type Caller, systemCaller } from "../auth/caller.ts";
+import { currentRights, type Rights } from "../auth/rights.ts";
+import { ApiError } from "../errors.ts";
+import type { Services } from "../services.ts";
+import { type Change, distinct, readChanges, type Span } from "../sync/changes.ts";
+import { createFeeds, type Follow } from "../sync/feed.ts";
+import type { Admitted } from "./admit.ts";
+import type { Origin } from "./context.ts";
+import type { Engine } from "./engine.ts";
+import { formatErrors } from "./errors.ts";
+
+export interface Subscriptions {
+  /** Call it before a socket is acknowledged, so that what follows the acknowledgement is not missed. */
+  follow: Follow;
+  /** The events until the iterator is returned. It throws an ApiError if some may have been missed. */
+  subscribe(admitted: Admitted, origin: Origin): Promise<AsyncGenerator<FormattedExecutionResult>>;
+}
+
+interface Subscriber {
+  admitted: Admitted;
+  origin: Origin;
+  /** Equal for equal operations and variables. */
+  operationKey: string;
+  readsPersonalFields: boolean;
+  events: EventEmitter;
+}
+
+const pageSize = 5000;
+const maxChangesAtOnce = 100_000;
+
+/** Subscribers with the same operation and the same rights share one execution of each event. */
+export function createSubscriptions(services: Services, engine: Engine): Subscriptions {
+  const byTenant = new Map<string, Set<Subscriber>>();
+
+  function end(subscriber: Subscriber, error: unknown): void {
+    if (!byTenant.get(subscriber.origin.caller.tenant_id ?? "")?.delete(subscriber)) return;
+    const { message = "", extensions = {} } = formatErrors([error], subscriber.origin)[0] ?? {};
+    subscriber.events.emit("error", new ApiError(extensions.code as never, message, extensions));
+  }
+
+  async function changesFor(caller: Caller, span: Span): Promise<Change[]> {
+    const all: Change[] = [];
+    let place: string[] | undefined;
+    do {
+      const page = await readChanges(services.database.reader(caller), span, place, pageSize);
+      place = page.next;
+      if (all.push(...page.changes) > maxChangesAtOnce) {
+        throw new ApiError(
+          "LIMIT_EXCEEDED",
+          "Too many rows changed at once. Sync, and subscribe again.",
+          { limit: "events" },
+        );
+      }
+    } while (place);
+    return distinct(all);
+  }
+
+  async function serve(viewer: Caller, audience: Subscriber[], span: Span): Promise<void> {
+    const reading = changesFor(viewer, span);
+    for (const group of Map.groupBy(audience, ({ operationKey }) => operationKey).values()) {
+      try {
+        const { admitted, origin } = group[0] as Subscriber;
+        for (const event of await engine.runEvents(
+          admitted,
+          { ...origin, caller: viewer },
+          await reading,
+        )) {
+          for (const { events } of group) events.emit("next", event);
+        }
+      } catch (error) {
+        for (const subscriber of group) end(subscriber, error);
+      }
+    }
+  }
+
+  const follow = createFeeds(services, {
+    async changed(tenantId, span) {
+      const subscribers = [...(byTenant.get(tenantId) ?? [])];
+      if (subscribers.length === 0) return;
+      const rights = await currentRights(
+        services,
+        subscribers.map(({ origin }) => origin.caller),
+      );
+      // A caller without rights gets nothing here, and their socket is being closed.
+      const audiences = Map.groupBy(
+        subscribers.filter(({ origin }) => rights.has(origin.caller)),
+        (subscriber) =>
+          JSON.stringify(viewerFor(subscriber, rights.get(subscriber.origin.caller) as Rights)),
+      );
+      // A few at a time, which leaves connections for requests.
+      const queue = audiences.entries();
+      await Promise.all(
+        Array.from({ length: 4 }, async () => {
+          for (const [viewer, audience] of queue) await serve(JSON.parse(viewer), audience, span);
+        }),
+      );
+    },
+    interrupted(error, tenantId) {
+      for (const subscribers of tenantId ? [byTenant.get(tenantId) ?? []] : byTenant.values()) {
+        for (const subscriber of subscribers) end(subscriber, error);
+      }
+    },
+  });
+
+  return {
+    follow,
+    async subscribe(admitted, origin) {
+      const tenantId = origin.caller.tenant_id;
+      if (!tenantId) {
+        throw origin.caller.role === "fg_anonymous"
+          ? new ApiError(
+              "UNAUTHENTICATED",
+              "Send a token as `authorization` in the connection parameters.",
+            )
+          : new ApiError(
+              "FORBIDDEN",
+              "This needs a token for one company. A fielder gets one from enterCompany.",
+            );
+      }
+      // With no changes, this only checks the arguments.
+      await engine.runEvents(admitted, origin, []);
+      const { document, operation, request } = admitted;
+      const subscriber: Subscriber = {
+        admitted,
+        origin,
+        operationKey: JSON.stringify([
+          document.ast.loc?.source.body,
+          operation.name?.value,
+          request.variables,
+        ]),
+        readsPersonalFields: readsPersonalFields(engine.schema, admitted),
+        events: new EventEmitter().on("error", () => {}),
+      };
+      const subscribers = byTenant.get(tenantId) ?? new Set();
+      byTenant.set(tenantId, subscribers.add(subscriber));
+
+      const queued = on(subscriber.events, "next");
+      const stream = {
+        [Symbol.asyncIterator]: () => stream,
+        [Symbol.toStringTag]: "AsyncGenerator",
+        next: () => queued.next().then(({ done, value }) => ({ done, value: value?.[0] })),
+        return() {
+          if (subscribers.delete(subscriber) && subscribers.size === 0) byTenant.delete(tenantId);
+          return queued.return?.();
+        },
+      };
+      return stream as unknown as AsyncGenerator<FormattedExecutionResult>;
+    },
+  };
+}
+
+/**
+ * Whom to run a subscriber's events as. A shared execution is not one member's, whose rights could
+ * grow a moment later, but the server's own with exactly the members' rights.
+ */
+function viewerFor(
+  { origin: { caller }, readsPersonalFields }: Subscriber,
+  rights: Rights,
+): Caller {
+  const seesOwnRows = caller.role === "fg_person" || (readsPersonalFields && !rights.is_admin);
+  return seesOwnRows ? caller : { ...systemCaller(caller.tenant_id as string), ...rights };
+}
+
+function readsPersonalFields(schema: GraphQLSchema, { document }: Admitted): boolean {
+  const types = new TypeInfo(schema);
+  let found = false;
+  const Field = (): void => {
+    found ||= types.getFieldDef()?.extensions.restricted === "personal";
+  };
+  visit(document.ast, visitWithTypeInfo(types, { Field }));
+  return found;
+}

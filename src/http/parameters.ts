@@ -1,0 +1,27 @@
+import { z } from "zod";
+import { badInput } from "../errors.ts";
+
+export function idParameter(value: unknown, field: string): string {
+  return readParameters(z.object({ [field]: id }), { [field]: value })[field] as string;
+}
+
+export const id = z.guid({ error: "must be a UUID" });
+
+export const text = (most: number) =>
+  z
+    .string({ error: "must be given once" })
+    .max(most, `takes at most ${most} characters`)
+    .refine((value) => !value.includes("\0"), "must have no NUL character");
+
+/** Checks a query string, and names the first parameter that is wrong. */
+export function readParameters<Shape extends z.ZodType>(
+  shape: Shape,
+  given: unknown,
+): z.infer<Shape> {
+  const { data, error } = shape.safeParse(given);
+  const issue = error?.issues[0];
+  if (issue?.code === "unrecognized_keys")
+    throw badInput(String(issue.keys[0]).slice(0, 50), "is no parameter of this route");
+  if (issue) throw badInput(String(issue.path[0]), issue.message);
+  return data as z.infer<Shape>;
+}

@@ -1,0 +1,44 @@
+import { fileNameOf, type Printable } from "../../documents/content.ts";
+import { renderPdf } from "../../documents/pdf.ts";
+import { ApiError } from "../../errors.ts";
+import { idParameter } from "../parameters.ts";
+import type { AddRoutes } from "../route.ts";
+
+const documents = [
+  {
+    path: "/documents/jobs/:id/estimate.pdf",
+    statement: "select * from fg_private.print_estimate($1)",
+    missing: "No Job has this id.",
+  },
+  {
+    path: "/documents/jobs/:id/invoice.pdf",
+    statement:
+      "select * from fg_private.print_document((select id from fg.invoice where job_id = $1 and not is_void))",
+    missing: "No invoiced Job has this id.",
+  },
+  {
+    path: "/documents/invoices/:id.pdf",
+    statement: "select * from fg_private.print_document((select id from fg.invoice where id = $1))",
+    missing: "No Invoice has this id.",
+  },
+];
+
+const addRoutes: AddRoutes = (app, { services: { database }, gate }) => {
+  for (const { path, statement, missing } of documents) {
+    app.get(path, gate.middleware, async (req, res) => {
+      const { rows } = await database
+        .reader(res.locals.caller)
+        .query<Printable>(statement, [idParameter(req.params.id, "id")]);
+      if (!rows[0]) throw new ApiError("NOT_FOUND", missing);
+      const pdf = await renderPdf(rows[0]);
+      res
+        .type("pdf")
+        .set({
+          "cache-control": "no-store",
+          "content-disposition": `inline; filename="${fileNameOf(rows[0].content)}"`,
+        });
+      res.send(pdf);
+    });
+  }
+};
+export default addRoutes;

@@ -1,0 +1,154 @@
+import {
+  type ExecutionArgs,
+  type ExecutionResult,
+  GraphQLError,
+  type GraphQLFormattedError,
+} from "graphql";
+import { CloseCode, makeServer } from "graphql-ws";
+import type { WebSocket } from "ws";
+import type { WatchAccess } from "../auth/revocation.ts";
+import { explain } from "../database/errors.ts";
+import { limitExceeded } from "../errors.ts";
+import type { Origin } from "../graphql/context.ts";
+import { formatErrors } from "../graphql/errors.ts";
+import { readRequest } from "../graphql/request.ts";
+import type { Subscriptions } from "../graphql/subscriptions.ts";
+import type { RouteContext } from "./route.ts";
+
+export interface SocketContext extends RouteContext {
+  subscriptions: Subscriptions;
+  watchAccess: WatchAccess;
+}
+
+const maxOperations = 20;
+/** What may wait for a reader before it counts as gone. */
+const maxBufferedBytes = 8 * 2 ** 20;
+const pingMs = 30_000;
+const tryAgainLater = 1013;
+
+/** Speaks graphql-ws on one socket, behind the same gate, allow-list and limits as HTTP. */
+export function serveSocket(
+  socket: WebSocket,
+  origin: Origin,
+  authorization: string | undefined,
+  context: SocketContext,
+): void {
+  const { engine, gate, subscriptions, watchAccess } = context;
+  const closing = new AbortController();
+  const timers: NodeJS.Timeout[] = [];
+  // A reason may have 123 bytes, and some quote what the client sent.
+  const close = (code: number, reason: string): void =>
+    socket.close(code, reason.replace(/[^ -~]/g, "?").slice(0, 123));
+  const cutOffSlowReader = (): void => {
+    if (socket.bufferedAmount > maxBufferedBytes) socket.terminate();
+  };
+
+  async function connect(parameters: Record<string, unknown> = {}): Promise<void> {
+    const given = Object.entries(parameters).find(
+      ([name]) => name.toLowerCase() === "authorization",
+    )?.[1];
+    const caller = await gate.enter(
+      typeof given === "string" ? given : authorization,
+      origin.address,
+    );
+    origin.caller = caller;
+    // Unlike Unauthorized, Forbidden makes a client ask for its parameters again and reconnect.
+    const ended = (): void => close(CloseCode.Forbidden, "The token has expired or was revoked.");
+    if (caller.exp && !closing.signal.aborted)
+      timers.push(setTimeout(ended, caller.exp * 1000 - Date.now()));
+    await watchAccess(caller, ended, closing.signal);
+    if (caller.tenant_id) await subscriptions.follow(caller.tenant_id, closing.signal);
+  }
+
+  async function start(payload: unknown, running: number): Promise<ExecutionArgs> {
+    await gate.count(origin.caller, origin.address);
+    if (running > maxOperations)
+      throw limitExceeded(
+        "operations",
+        maxOperations,
+        running,
+        `${running} operations on one socket`,
+      );
+    const request = readRequest(payload);
+    const admitted = await engine.admit(request, origin.caller);
+    const outcome =
+      admitted.operation.operation === "subscription"
+        ? await subscriptions.subscribe(admitted, origin)
+        : await engine.run(admitted, origin);
+    // The work is done or under way by now; graphql-ws only has to send what it gives.
+    return {
+      schema: engine.schema,
+      document: admitted.document.ast,
+      operationName: request.operationName,
+      rootValue: outcome,
+    };
+  }
+
+  const closed = makeServer({
+    connectionInitWaitTimeout: 10_000,
+    onConnect: ({ connectionParams }) =>
+      connect(connectionParams).then(
+        () => true,
+        (error) => {
+          const { code, message } = explain(error, origin);
+          close(
+            code === "UNAUTHENTICATED" ? CloseCode.Forbidden : tryAgainLater,
+            `${code}: ${message}`,
+          );
+          return false;
+        },
+      ),
+    onSubscribe: (state, _id, payload) =>
+      start(payload, Object.keys(state.subscriptions).length).catch((error) =>
+        formatErrors([error], origin).map(toGraphQLError),
+      ),
+    subscribe: ({ rootValue }) => rootValue as AsyncGenerator<ExecutionResult>,
+    execute: ({ rootValue }) => rootValue as ExecutionResult,
+    // Results are formatted already.
+    onNext: (_state, _id, _payload, _args, result) => result as never,
+  }).opened(
+    {
+      protocol: socket.protocol,
+      send(data) {
+        cutOffSlowReader();
+        socket.send(data);
+      },
+      close: (code, reason) => close(code ?? CloseCode.InternalServerError, reason ?? ""),
+      onMessage: (handle) =>
+        socket.on("message", (data) =>
+          handle(String(data)).catch((error) =>
+            close(CloseCode.InternalServerError, explain(error, origin).code),
+          ),
+        ),
+    },
+    undefined,
+  );
+
+  let answered = true;
+  timers.push(
+    setInterval(() => {
+      if (answered) socket.ping();
+      else socket.terminate();
+      answered = false;
+    }, pingMs),
+  );
+  socket.on("pong", () => {
+    answered = true;
+  });
+  socket.on("ping", cutOffSlowReader);
+  // ws has closed the socket with the fitting code by the time that it reports a bad frame.
+  socket.on("error", () => {});
+  socket.once("close", (code) => {
+    closing.abort();
+    for (const timer of timers) clearTimeout(timer);
+    void closed(code, "");
+    origin.log.info(
+      { requestId: origin.requestId, tenantId: origin.caller.tenant_id, code },
+      "socket closed",
+    );
+  });
+}
+
+function toGraphQLError(formatted: GraphQLFormattedError): GraphQLError {
+  return Object.assign(new GraphQLError(formatted.message), { toJSON: () => formatted });
+}
