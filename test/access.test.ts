@@ -42,7 +42,7 @@ test.each(rules.map((rule) => [`${rule.covers}: ${rule.action ?? "call"}`, rule]
             "UNAUTHENTICATED",
             "FORBIDDEN",
             "NOT_FOUND",
-            ...(role === "otherAdmin" || role === "fielder" ? ["BAD_USER_INPUT"] : []),
+            ...(["otherAdmin", "fielder", "person"].includes(role) ? ["BAD_USER_INPUT"] : []),
           ];
           if (!refusals.includes(error.code)) throw new Error(`As ${role}: ${error.message}`);
         },

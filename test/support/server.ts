@@ -53,7 +53,8 @@ export async function startServer({
   const log = createLog("info", {
     write(line) {
       logs.push(JSON.parse(line));
-      if (logs.at(-1).level === "error") console.error(line);
+      if (logs.at(-1).level === "error")
+        console.error(JSON.parse(line).msg, JSON.parse(line).err?.stack.slice(0, 600));
     },
   });
   const services = await openServices(parseConfig(env), log);

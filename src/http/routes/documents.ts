@@ -31,12 +31,10 @@ const addRoutes: AddRoutes = (app, { services: { database }, gate }) => {
         .query<Printable>(statement, [idParameter(req.params.id, "id")]);
       if (!rows[0]) throw new ApiError("NOT_FOUND", missing);
       const pdf = await renderPdf(rows[0]);
-      res
-        .type("pdf")
-        .set({
-          "cache-control": "no-store",
-          "content-disposition": `inline; filename="${fileNameOf(rows[0].content)}"`,
-        });
+      res.type("pdf").set({
+        "cache-control": "no-store",
+        "content-disposition": `inline; filename="${fileNameOf(rows[0].content)}"`,
+      });
       res.send(pdf);
     });
   }
