@@ -1,10 +1,13 @@
+import { prepareDemo } from "./demo-login.ts";
 import type { Running } from "./run.ts";
 import type { OpenServices } from "./services.ts";
 
 /** Loads the HTTP side only when it is run, which keeps the other commands quick to start. */
 export async function runApi(services: OpenServices): Promise<Running> {
   const { startApi } = await import("../http/server.ts");
+  const login = await prepareDemo(services);
   const api = await startApi(services);
-  if (!services.config.production) console.log(`\nGraphiQL: ${api.url}/graphiql\n`);
+  if (login || !services.config.production)
+    console.log(`\nGraphiQL:   ${api.url}/graphiql\n${login ?? ""}\n`);
   return api;
 }

@@ -13,8 +13,6 @@ import { createLog } from "./log.ts";
 import { loadSecrets } from "./secrets.ts";
 
 export interface OpenServices extends Services {
-  /** Whether this call made the embedded database. */
-  isNewDatabase: boolean;
   close(): Promise<void>;
 }
 
@@ -30,11 +28,10 @@ export async function openServices(config: Config, log: Logger): Promise<OpenSer
 
   try {
     let owner = config.databaseUrl;
-    let isNewDatabase = false;
     if (!owner) {
       const embedded = await openEmbeddedDatabase({ dataDir: config.dataDir });
       onClose(embedded.close);
-      ({ url: owner, isNew: isNewDatabase } = embedded);
+      owner = embedded.url;
     }
     const ownerUrl = owner;
     const secrets = await loadSecrets(config);
@@ -52,7 +49,6 @@ export async function openServices(config: Config, log: Logger): Promise<OpenSer
       listener,
       mailer,
       ...secrets,
-      isNewDatabase,
       onClose,
       close,
     };

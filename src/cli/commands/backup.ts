@@ -1,0 +1,34 @@
+import type { Command } from "commander";
+import { parseConfig } from "../../config.ts";
+import { backUpEmbeddedDatabase, restoreEmbeddedDatabase } from "../../database/embedded/index.ts";
+
+function embeddedFolder(): string {
+  const { databaseUrl, dataDir } = parseConfig(process.env);
+  if (databaseUrl)
+    throw new Error(
+      "This command is for the embedded database. With DATABASE_URL, use pg_dump and pg_restore.",
+    );
+  return dataDir;
+}
+
+export default function backup(program: Command): void {
+  program
+    .command("backup")
+    .description(
+      "write the embedded database and its secrets to one file, also while the server runs",
+    )
+    .argument("<file>", "a new .tar.gz")
+    .action(async (file: string) => {
+      await backUpEmbeddedDatabase({ dataDir: embeddedFolder(), file });
+      console.log(`Backed up to ${file}.`);
+    });
+  program
+    .command("restore")
+    .description("fill an empty data folder from a backup")
+    .argument("<file>", "a file that backup wrote")
+    .action(async (file: string) => {
+      const dataDir = embeddedFolder();
+      await restoreEmbeddedDatabase({ dataDir, file });
+      console.log(`Restored into ${dataDir}.`);
+    });
+}

@@ -1,0 +1,39 @@
+import { relative } from "node:path";
+import type { Command } from "commander";
+import { withServices } from "../services.ts";
+
+export default function operations(program: Command): void {
+  program
+    .command("operations")
+    .description(
+      "check the allow-list against the schema, and print each operation's SHA-256, name and file",
+    )
+    .argument("[folder]", "further documents and manifests, in place of FIELDGRAPH_OPERATIONS")
+    .option("--json", "print a manifest of texts by SHA-256, for a client to use")
+    .action((folder: string | undefined, { json }: { json?: boolean }) =>
+      withServices(async (services) => {
+        const { buildSchema } = await import("../../graphql/schema.ts");
+        const { loadAllowList } = await import("../../graphql/allow-list.ts");
+        const { schema } = await buildSchema(services);
+        const config = {
+          ...services.config,
+          operationsDir: folder ?? services.config.operationsDir,
+        };
+        const listed = (await loadAllowList(schema, config, services.log)).all();
+        if (json)
+          return console.log(
+            JSON.stringify(
+              Object.fromEntries(listed.map(({ ids, text }) => [ids[0], text])),
+              null,
+              2,
+            ),
+          );
+        for (const { ids, path, document } of listed) {
+          const names = document.ast.definitions.flatMap((node) =>
+            node.kind === "OperationDefinition" ? [node.name?.value ?? "(unnamed)"] : [],
+          );
+          console.log(`${ids[0]}  ${names.join(",").padEnd(28)}  ${relative(".", path)}`);
+        }
+      }),
+    );
+}
