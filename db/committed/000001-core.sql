@@ -1,5 +1,5 @@
 --! Previous: -
---! Hash: sha1:a5485c74ff2f104f0f2c11004d1501adae709a54
+--! Hash: sha1:143ee102b538a83ca79e29f7d91b5deeb3e239e7
 --! Message: core
 
 --! Included 010-core/010-schemas.sql
@@ -35,7 +35,9 @@ create table fg_private.installation (
   login_role text not null default 'fg_login_' || encode(public.gen_random_bytes(4), 'hex'),
   login_password text not null default encode(public.gen_random_bytes(24), 'hex'),
   -- Changes with a restore, which makes older sync cursors worthless.
-  epoch uuid not null default gen_random_uuid()
+  epoch uuid not null default gen_random_uuid(),
+  -- The change log is whole from this instant on.
+  changes_kept_since timestamptz not null default '-infinity'
 );
 insert into fg_private.installation default values;
 --! EndIncluded 010-core/010-schemas.sql
@@ -80,6 +82,10 @@ grant execute on function
   fg_private.fail, fg_private.require, fg_private.has_text, fg_private.require_text,
   fg_private.require_email, fg_private.require_tags, fg_private.limited
 to public;
+
+-- An amount that fits the money columns. The message gives no figure, since not everyone may see one.
+create or replace function fg_private.amount(value numeric, field text) returns numeric language sql
+return case when fg_private.require(abs(value) < 1e10, field, 'leads to an amount of more than 10 digits') then value end;
 --! EndIncluded 010-core/020-errors.sql
 
 --! Included 010-core/030-caller.sql
@@ -95,6 +101,9 @@ return nullif(current_setting('fg.employee_id', true), '')::uuid;
 create or replace function fg_private.person_id() returns uuid language sql stable parallel safe
 return nullif(current_setting('fg.person_id', true), '')::uuid;
 
+create or replace function fg_private.session_id() returns uuid language sql stable parallel safe
+return nullif(current_setting('fg.session_id', true), '')::uuid;
+
 -- The employee, person or API key that acts; null for the server's own tasks.
 create or replace function fg_private.actor_id() returns uuid language sql stable parallel safe
 return nullif(current_setting('fg.actor_id', true), '')::uuid;
@@ -109,13 +118,19 @@ create or replace function fg_private.require_admin() returns boolean language s
 return case when fg_private.is_admin() then true
   else fg_private.fail('FORBIDDEN', 'Only an admin of the company may do this.') end;
 
+-- For making credentials. A key that could make them would outlive its own revocation.
+create or replace function fg_private.require_signed_in_admin() returns boolean language sql
+return case when fg_private.require_admin() and fg_private.session_id() is null and fg_private.actor_id() is not null
+  then fg_private.fail('FORBIDDEN', 'This needs a signed-in admin. An API key cannot do it.') else true end;
+
 create or replace function fg_private.require_prices() returns boolean language sql
 return case when fg_private.sees_prices() then true
   else fg_private.fail('FORBIDDEN', 'This needs the right to see prices. Ask an admin for isPricingVisible.') end;
 
 grant execute on function
-  fg_private.tenant_id, fg_private.employee_id, fg_private.person_id, fg_private.actor_id,
-  fg_private.is_admin, fg_private.sees_prices, fg_private.require_admin, fg_private.require_prices
+  fg_private.tenant_id, fg_private.employee_id, fg_private.person_id, fg_private.session_id, fg_private.actor_id,
+  fg_private.is_admin, fg_private.sees_prices, fg_private.require_admin, fg_private.require_signed_in_admin,
+  fg_private.require_prices
 to public;
 --! EndIncluded 010-core/030-caller.sql
 
@@ -198,6 +213,7 @@ create table fg_private.change (
   new_values jsonb,
   primary key (tenant_id, xid, id)
 );
+create index on fg_private.change (tenant_id, changed_at);
 
 -- The trigger's arguments name columns too large to keep: the log holds their digest instead.
 create or replace function fg_private.log_change() returns trigger
@@ -231,6 +247,14 @@ begin
   -- Equal payloads fold into one, so a transaction notifies once however much it changes.
   perform pg_notify('fg_changes', tenant::text);
   return null;
+end $$;
+
+-- Cursors expire a day before the changes go, which covers a transaction that began long before it committed.
+create or replace function fg_private.prune_changes(days integer) returns void language plpgsql set search_path = '' as $$
+begin
+  update fg_private.installation set changes_kept_since = greatest(changes_kept_since, now() - days * interval '1 day');
+  delete from fg_private.change c using fg.tenant t
+  where c.tenant_id = t.id and c.changed_at < now() - (days + 1) * interval '1 day';
 end $$;
 --! EndIncluded 010-core/050-change-log.sql
 
@@ -296,6 +320,17 @@ begin
       fg_private.client_columns(target, read_only || insert_only || '{id}'), target);
   end if;
 end $$;
+
+create or replace procedure fg_private.grant_like_staff(target regclass, role name) language plpgsql set search_path = '' as $$
+declare
+  privilege text;
+begin
+  foreach privilege in array '{insert,update}'::text[] loop
+    execute format('grant %s (%s) on %s to %I', privilege, (
+      select string_agg(quote_ident(attname), ', ') from pg_attribute
+      where attrelid = target and attnum > 0 and has_column_privilege('fg_employee', target, attnum, privilege)), target, role);
+  end loop;
+end $$;
 --! EndIncluded 010-core/060-table-setup.sql
 
 --! Included 010-core/070-restricted-columns.sql
@@ -340,6 +375,13 @@ begin
     create or replace trigger %6$I before update of %3$s on %1$s for each row when (%2$s)
       execute function fg_private.refuse_restricted(%7$L);
   $sql$, target, outsider, names, any_given, '_100_insert_' || audience, '_100_update_' || audience, audience);
+end $$;
+
+-- For a table whose very rows are restricted. `condition` says who sees them.
+create or replace procedure fg_private.restrict_rows(target regclass, condition text)
+language plpgsql set search_path = '' as $$
+begin
+  execute format('create policy restricted on %s as restrictive using ((select %s))', target, condition);
 end $$;
 --! EndIncluded 010-core/070-restricted-columns.sql
 
@@ -499,3 +541,21 @@ create or replace trigger _200_keep_task before insert on pgboss.job_common
   for each row when (new.state = 'failed' and (new.blocking or new.policy = 'key_strict_fifo'))
   execute function fg_private.keep_task();
 --! EndIncluded 010-core/080-enqueue.sql
+
+--! Included 010-core/090-secrets.sql
+-- Secrets that the server must read again, sealed by src/auth/encryption.ts with a key that the
+-- database never sees. `owner` says whose it is, such as 'integration stripe'.
+create table fg_private.secret (
+  tenant_id uuid not null,
+  owner text not null,
+  sealed bytea not null,
+  primary key (tenant_id, owner)
+);
+
+-- Secrets that the server need only recognise are random, and stored as a digest.
+create or replace function fg_private.new_token() returns text language sql
+return encode(public.gen_random_bytes(32), 'hex');
+
+create or replace function fg_private.token_hash(token text) returns bytea language sql immutable
+return sha256(convert_to(token, 'utf8'));
+--! EndIncluded 010-core/090-secrets.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:2e0b29015b5294e20a138df3d886415a2c3cb970
---! Hash: sha1:0a08d87509e0396f9342fafdabc83ea7447f76dc
+--! Previous: sha1:57d51f34e56f1750f5d31edc37ece210c0b51d8c
+--! Hash: sha1:407a9e9eeb746d014f346a50be61c949b869fac2
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

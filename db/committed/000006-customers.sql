@@ -1,5 +1,5 @@
---! Previous: sha1:0a08d87509e0396f9342fafdabc83ea7447f76dc
---! Hash: sha1:7523fc9d54ad8d22f0e57c5fac99e8ae6700f5aa
+--! Previous: sha1:407a9e9eeb746d014f346a50be61c949b869fac2
+--! Hash: sha1:2b25c80840fb17e0a1786cab74ca324f62f32c55
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:ebd649fc07eae6c09268cff04bdfbc4a2aca26dd
---! Hash: sha1:54ac33b5acb08aabd5bfe5cc17f11809dd6bd869
+--! Previous: sha1:498dfbaf24345394d3ca0b849265a3126c0540c1
+--! Hash: sha1:efdd81cfe4fa51e44f5a3bfd0a5402da40ba527b
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql
@@ -121,6 +121,7 @@ create table fg.diagnostic (
   sh_suction_line_temp numeric(10, 2),
   sh_suction_line_press numeric(10, 2),
   sh_target numeric(10, 2),
+  is_sh_target_computed boolean not null default true,
   sh_actual numeric(10, 2),
   sh_delta numeric(10, 2),
   sc_bubble numeric(10, 2),
@@ -156,8 +157,9 @@ call fg_private.describe('fg.diagnostic',
   sh_outdoor_dry_bulb: The outdoor dry-bulb temperature, for superheat.
   sh_suction_line_temp: The suction line's temperature.
   sh_suction_line_press: The suction line's pressure.
-  sh_target: The superheat to aim for.
-  sh_actual: The superheat.
+  sh_target: The superheat to aim for. Unless given it is (3 × indoor wet bulb − 80 − outdoor dry bulb) / 2, or null below 5.
+  is_sh_target_computed: Whether the superheat target follows the readings. Setting the target to null makes it so.
+  sh_actual: The superheat: the suction line's temperature less the dew point.
   sh_delta: The superheat less its target.
   sc_bubble: The refrigerant's bubble point at the liquid pressure.
   sc_indoor_wet_bulb: The indoor wet-bulb temperature, for subcooling.
@@ -165,15 +167,52 @@ call fg_private.describe('fg.diagnostic',
   sc_liquid_leaving_temp: The liquid line's temperature.
   sc_liquid_leaving_press: The liquid line's pressure.
   sc_target: The subcooling to aim for.
-  sc_actual: The subcooling.
+  sc_actual: The subcooling: the bubble point less the liquid line's temperature.
   sc_delta: The subcooling less its target.
   af_return_wet_bulb: The return air's wet-bulb temperature.
   af_return_dry_bulb: The return air's dry-bulb temperature.
   af_supply_dry_bulb: The supply air's dry-bulb temperature.
   af_target: The air split to aim for.
-  af_actual: The air split.
+  af_actual: The air split: the return dry bulb less the supply dry bulb.
   af_delta: The air split less its target.
 $$);
 
-call fg_private.make_tenant_table('fg.diagnostic', 'staff', insert_only => '{customer_id, unit_id}');
+call fg_private.make_tenant_table('fg.diagnostic', 'staff', insert_only => '{customer_id, unit_id}',
+  read_only => '{is_sh_target_computed, sh_actual, sh_delta, sc_actual, sc_delta, af_actual, af_delta}');
 --! EndIncluded 080-hvac/020-diagnostic.sql
+
+--! Included 080-hvac/030-readings.sql
+create or replace function fg_private.compute_readings() returns trigger language plpgsql set search_path = '' as $$
+declare
+  target numeric := (3 * new.sh_indoor_wet_bulb - 80 - new.sh_outdoor_dry_bulb) / 2;
+begin
+  if new.sh_target is distinct from old.sh_target then new.is_sh_target_computed := new.sh_target is null; end if;
+  if new.is_sh_target_computed then new.sh_target := case when target >= 5 then target end; end if;
+  new.sh_actual := new.sh_suction_line_temp - new.sh_dew;
+  new.sc_actual := new.sc_bubble - new.sc_liquid_leaving_temp;
+  new.af_actual := new.af_return_dry_bulb - new.af_supply_dry_bulb;
+  new.sh_delta := new.sh_actual - new.sh_target;
+  new.sc_delta := new.sc_actual - new.sc_target;
+  new.af_delta := new.af_actual - new.af_target;
+  return new;
+end $$;
+
+create or replace trigger _200_readings before insert or update on fg.diagnostic
+  for each row execute function fg_private.compute_readings();
+
+do $$
+declare
+  r record;
+begin
+  for r in select * from (values ('sh', 'superheat'), ('sc', 'subcooling'), ('af', 'air split')) readings (prefix, name) loop
+    execute format($sql$
+      create or replace function fg.diagnostic_is_%1$s_within_tolerance(diagnostic fg.diagnostic) returns boolean
+      language sql stable set search_path = '' as $body$
+        select abs(diagnostic.%1$s_delta) <= target_tolerance from fg.unit where (tenant_id, id) = (diagnostic.tenant_id, diagnostic.unit_id)
+      $body$;
+      comment on function fg.diagnostic_is_%1$s_within_tolerance is %2$L;
+      grant execute on function fg.diagnostic_is_%1$s_within_tolerance to fg_employee, fg_person;
+    $sql$, r.prefix, format('Whether the %s is within the unit''s tolerance of its target; null if either is unknown.', r.name));
+  end loop;
+end $$;
+--! EndIncluded 080-hvac/030-readings.sql

@@ -185,18 +185,15 @@ async function drawLines(pdf: Pdf, content: Content): Promise<void> {
 
   function drawRow(style: Style, name: string, figures: string[]): void {
     const top = pdf.y;
-    const ends = figures.map((figure, column) => {
+    let bottom = write(pdf, margin, nameWidth, [[style, name]]);
+    for (const [column, figure] of figures.entries()) {
       pdf.y = top;
-      return write(
-        pdf,
-        lefts[column] as number,
-        widths[column] as number,
-        [[style, figure]],
-        "right",
+      bottom = Math.max(
+        bottom,
+        write(pdf, lefts[column] as number, widths[column] as number, [[style, figure]], "right"),
       );
-    });
-    pdf.y = top;
-    pdf.y = Math.max(write(pdf, margin, nameWidth, [[style, name]]), ...ends);
+    }
+    pdf.y = bottom;
   }
   function drawHeadings(): void {
     drawRow(styles.label, "DESCRIPTION", headings);
@@ -256,9 +253,9 @@ function drawTotals(pdf: Pdf, { content, paid, balance }: Printable): void {
     if (isTotal && rows.length > 1) drawRule(pdf, left, accent);
     const style = isTotal ? styles.strong : styles.body;
     const top = pdf.y;
-    write(pdf, left + 160, 130, [[style, amount]], "right");
+    const bottom = write(pdf, left, 160, [[style, label]]);
     pdf.y = top;
-    pdf.y = Math.max(write(pdf, left, 160, [[style, label]]), top + 12) + 4;
+    pdf.y = Math.max(write(pdf, left + 160, 130, [[style, amount]], "right"), bottom) + 4;
   }
 }
 

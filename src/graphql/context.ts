@@ -4,6 +4,7 @@ import type { RequestContext } from "../../plugins/shared/context.ts";
 import type { Caller } from "../auth/caller.ts";
 import type { Sql } from "../database/pool.ts";
 import type { Services } from "../services.ts";
+import { placeNulls } from "./null-cursors.ts";
 
 /** What the transport knows about a request. */
 export interface Origin {
@@ -21,7 +22,12 @@ export function createContext(
 ): RequestContext & { pgSettings: null; withPgClient: WithPgClient } {
   const client: PgClient = {
     query: ({ text, values, name, arrayMode }) =>
-      sql.query({ text, values, name, ...(arrayMode && { rowMode: "array" }) }) as never,
+      sql.query({
+        text: placeNulls(text),
+        values,
+        name,
+        ...(arrayMode && { rowMode: "array" }),
+      }) as never,
     withTransaction: async (work) => work(client),
   };
   return {

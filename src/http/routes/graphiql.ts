@@ -26,7 +26,7 @@ const addRoutes: AddRoutes = async (app) => {
           .replace("2030-01-01", day(0))
           .replace("2030-01-02", day(1))
           .replaceAll("00000000-0000-4000-8000-000000000000", crypto.randomUUID()),
-      } as RuruClientConfig,
+      } satisfies Partial<RuruClientConfig> as never,
     });
     // The page's own inline scripts are allowed by their digests, and no others.
     const scripts = [...page.matchAll(/<script[^>]*>(.*?)<\/script>/gs)].map(

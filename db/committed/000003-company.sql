@@ -1,5 +1,5 @@
---! Previous: sha1:a5485c74ff2f104f0f2c11004d1501adae709a54
---! Hash: sha1:8027d0496edb4291539cee2e23bd9cbc9e4ae30c
+--! Previous: sha1:662804250d851597de2ad6fe03e3bb53f144df21
+--! Hash: sha1:e9f7b0b4d2d9be253eafc02f7a5ad1adf2803a70
 --! Message: company
 
 --! Included 020-company/010-tenant.sql
@@ -44,6 +44,8 @@ create table fg.tenant (
   default_payment_term varchar(200) not null default 'due upon receipt',
   default_payment_days integer not null default 0 check (fg_private.require(
     default_payment_days between 0 and 3650, 'defaultPaymentDays', 'must be from 0 to 3650')),
+  invoice_start_number integer not null default 1 check (fg_private.require(
+    invoice_start_number between 1 and 1000000000, 'invoiceStartNumber', 'must be from 1 to 1,000,000,000')),
   email_main varchar(254) check (fg_private.require_email(email_main, 'emailMain')),
   email_notification_address varchar(254) check (
     fg_private.require_email(email_notification_address, 'emailNotificationAddress')),
@@ -83,6 +85,7 @@ call fg_private.describe('fg.tenant',
   company_logo: A PNG or JPEG of at most 512 KB, for documents.
   default_payment_term: The payment terms, in words, for invoices.
   default_payment_days: How many days after its date an invoice is due.
+  invoice_start_number: The number of the first invoice. It is fixed once one is issued.
   email_main: Where customers' replies go.
   email_notification_address: Where the company wants notices to go.
   sms_notification: The phone number for text notices, kept for apps.
@@ -111,7 +114,7 @@ grant select on fg.tenant to fg_anonymous, fg_employee, fg_person, fg_operator;
 grant update (
   version, company_name, industry, address_one, city, state, postal_code, country, license_name,
   phone_business, phone_fax, phone_other, website_url, time_zone, locale, currency, company_logo,
-  default_payment_term, default_payment_days, email_main, email_notification_address,
+  default_payment_term, default_payment_days, invoice_start_number, email_main, email_notification_address,
   sms_notification, is_module_hvac, billing_interval, scheduling_interval, page_header
 ) on fg.tenant to fg_employee;
 
@@ -190,8 +193,14 @@ create table fg.employee (
   is_mobile_notification_active boolean not null default false,
   sidebar_visible boolean not null default true,
   workflow_visible boolean not null default false,
-  navigation varchar(1000)
+  navigation varchar(1000),
+  is_subcontractor boolean not null default false,
+  person_id uuid constraint person_id references fg.person,
+  check (fg_private.require(not (is_subcontractor and (is_role_admin or is_pricing_visible)),
+    'isRoleAdmin', 'and isPricingVisible cannot be given to a subcontractor'))
 );
+comment on constraint person_id on fg.employee is '@behavior -manyRelation:resource:connection';
+create index on fg.employee (tenant_id, person_id);
 create index on fg.employee (tenant_id, last_name, id);
 create index on fg.employee (tenant_id, first_name, id);
 create index on fg.employee (tenant_id, email, id);
@@ -242,9 +251,12 @@ call fg_private.describe('fg.employee',
   sidebar_visible: Whether apps should show the sidebar.
   workflow_visible: Whether apps should show the workflow panel.
   navigation: The employee's navigation preference, kept for apps.
+  is_subcontractor: Whether this is a fielder whom the company has invited, rather than one of its staff.
+  person_id: A subcontractor's portal account; null until they accept the invitation.
 $$);
 
-call fg_private.make_tenant_table('fg.employee', 'staff', read_only => '{email_verified,is_quality_control_approved}');
+call fg_private.make_tenant_table('fg.employee', 'staff',
+  read_only => '{email_verified, is_quality_control_approved, is_subcontractor, person_id}');
 call fg_private.restrict_columns('fg.employee', 'personal', '{
   birthday, address_one, address_two, city, state, postal_code, phone_home, phone_mobile_personal,
   phone_other, mobile_notification_number, emergency_contact_name, emergency_contact_phone, notes}');

@@ -1,8 +1,8 @@
---! Previous: sha1:8027d0496edb4291539cee2e23bd9cbc9e4ae30c
---! Hash: sha1:a8a9ac7f9983d75a5caaf74ab6e2c51442d0b083
+--! Previous: sha1:143ee102b538a83ca79e29f7d91b5deeb3e239e7
+--! Hash: sha1:662804250d851597de2ad6fe03e3bb53f144df21
 --! Message: portal
 
---! Included 030-portal/010-person.sql
+--! Included 015-portal/010-person.sql
 create table fg.person (
   like fg_private.any_row including all,
   first_name varchar(79) not null check (fg_private.require_text(first_name, 'firstName')),
@@ -46,9 +46,9 @@ $$;
 comment on function fg.person_full_name is 'The first and last name, as far as they are known.';
 
 grant execute on function fg.current_person, fg.person_full_name to fg_anonymous, fg_employee, fg_person, fg_operator;
---! EndIncluded 030-portal/010-person.sql
+--! EndIncluded 015-portal/010-person.sql
 
---! Included 030-portal/020-post.sql
+--! Included 015-portal/020-post.sql
 create type fg.post_topic as enum ('DISCUSSION', 'INSPIRATION', 'HELP', 'SHOWCASE');
 comment on type fg.post_topic is 'What kind of post it is.';
 
@@ -114,4 +114,4 @@ comment on function fg.search_posts is 'Posts whose headline or body contains th
 
 grant execute on function fg.post_summary, fg.person_latest_post, fg.search_posts
   to fg_anonymous, fg_employee, fg_person, fg_operator;
---! EndIncluded 030-portal/020-post.sql
+--! EndIncluded 015-portal/020-post.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:dad48d8f7e6f8a01091a4a71c658a01bd73992f8
---! Hash: sha1:399952d527ec7ad483b29896ec8eca6c70e11f60
+--! Previous: sha1:0510ad37af8da6d7d7a0156913df539abf85e5f2
+--! Hash: sha1:9c8db5154d840dd28a1e5b6c256d0b2e53fbb7bf
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql
@@ -43,7 +43,7 @@ begin
   for c in select * from (values
     ('jobs', 'job', 'not is_deleted', 'is_deleted'),
     ('companies', 'tenant', 'true', 'id'),
-    ('employees', 'employee', 'not is_deleted', 'is_deleted'),
+    ('employees', 'employee', 'not is_deleted and not is_subcontractor', 'is_deleted'),
     ('approved_employees', 'employee', 'not is_deleted and is_quality_control_approved', 'is_deleted, is_quality_control_approved'),
     ('fielders', 'person', 'true', 'id'),
     ('approved_fielders', 'person', 'is_quality_control_approved', 'is_quality_control_approved')

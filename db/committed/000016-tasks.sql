@@ -1,5 +1,5 @@
---! Previous: sha1:54ac33b5acb08aabd5bfe5cc17f11809dd6bd869
---! Hash: sha1:dad48d8f7e6f8a01091a4a71c658a01bd73992f8
+--! Previous: sha1:16f78a08ddf77382fdea5613ad2f420a0614ee7d
+--! Hash: sha1:0fc797bd3c7c629a33931c26e3b93916fe771e55
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql

@@ -1,0 +1,15 @@
+const comparison =
+  /\((\S+) ([<>]) (\$\d+::[^\s)]+)\)\s+or \(\1 is (?:not )?null and (\$\d+::[^\s)]+) is (?:not )?null\)/g;
+
+/**
+ * Paging by a nullable column, @dataplan/pg 1.1.2 puts nulls on the wrong side of the cursor, and so
+ * skips and repeats rows. It has no hook there, and an order without nulls would not use the indexes.
+ * This writes the side on which Postgres sorts them, above every value, so it also holds once that is fixed.
+ */
+export function placeNulls(statement: string): string {
+  if (!statement.includes(" is not distinct from ")) return statement;
+  return statement.replace(comparison, (_, column, operator, value, again) => {
+    const [larger, smaller] = operator === ">" ? [column, again] : [again, column];
+    return `(${column} ${operator} ${value}) or (${larger} is null and ${smaller} is not null)`;
+  });
+}

@@ -1,0 +1,112 @@
+import { expect, test } from "vitest";
+import { startServer } from "../support/server.ts";
+import { addJob } from "../support/work.ts";
+
+const server = await startServer();
+const admin = await server.company();
+await server.sql(
+  `insert into fg.customer (tenant_id, first_name, last_name)
+   select $1, 'First ' || n, case when n % 3 > 0 then 'Last ' || n % 7 end from generate_series(1, 120) n`,
+  [admin.tenantId],
+);
+
+test("a list without a size gives 100 rows, and says that there are more", async () => {
+  const { customers } = await admin.ok(
+    "{ customers { totalCount nodes { id } pageInfo { hasNextPage } } }",
+  );
+  expect([customers.totalCount, customers.nodes.length, customers.pageInfo.hasNextPage]).toEqual([
+    120,
+    100,
+    true,
+  ]);
+});
+
+test.each(["LAST_NAME_ASC", "LAST_NAME_DESC", "CREATED_AT_DESC", "[LAST_NAME_DESC, EMAIL_ASC]"])(
+  "paging by %s, forwards and backwards, meets each row once despite nulls and ties",
+  async (order) => {
+    const list = async (args, variables?) =>
+      (
+        await admin.ok(
+          `query ($at: Cursor) { customers(orderBy: ${order}, ${args}) { nodes { id } pageInfo { startCursor endCursor hasNextPage hasPreviousPage } } }`,
+          variables,
+        )
+      ).customers;
+    const whole = (await list("first: 200, after: $at")).nodes;
+    const [forwards, backwards] = [[], []];
+    for (let page; !page || page.pageInfo.hasNextPage; forwards.push(...page.nodes)) {
+      page = await list("first: 17, after: $at", { at: page?.pageInfo.endCursor });
+    }
+    for (let page; !page || page.pageInfo.hasPreviousPage; backwards.unshift(...page.nodes)) {
+      page = await list("last: 17, before: $at", { at: page?.pageInfo.startCursor });
+    }
+    expect(whole).toHaveLength(120);
+    expect(forwards).toEqual(whole);
+    expect(backwards).toEqual(whole);
+  },
+);
+
+test("paging by a nullable instant, and within a nested list, loses no row either", async () => {
+  const company = await server.company();
+  const { id: customerId } = await company.create("customer", { lastName: "Paged" });
+  for (const day of [3, 0, 1, 0, 2]) {
+    const { id: jobId } = await company.create("job", { customerId, jobName: String(day) });
+    if (day)
+      await company.mutate("scheduleJob", {
+        jobId,
+        start: `2031-01-0${day}T00:00:00Z`,
+        durationMinutes: 5,
+      });
+  }
+  const query = `query ($at: Cursor) { customer(id: "${customerId}") {
+    jobs(orderBy: JOB_SCHEDULE_START_DATETIME_ASC, first: 2, after: $at) { nodes { jobName } pageInfo { endCursor hasNextPage } } } }`;
+  const names = [];
+  for (
+    let page;
+    !page || page.pageInfo.hasNextPage;
+    names.push(...page.nodes.map(({ jobName }) => jobName))
+  ) {
+    page = (await company.ok(query, { at: page?.pageInfo.endCursor })).customer.jobs;
+  }
+  expect(names.join("")).toBe("12300");
+});
+
+test("conditions and filters narrow a list", async () => {
+  const counts = await admin.ok(`{
+    condition: customers(condition: {firstName: "First 7"}) { totalCount }
+    filter: customers(filter: {or: [{lastName: {isNull: true}}, {firstName: {in: ["First 1", "First 2"]}}]}) { totalCount }
+  }`);
+  expect(counts).toEqual({ condition: { totalCount: 1 }, filter: { totalCount: 42 } });
+});
+
+test("a deleted row leaves lists, still resolves, and can be restored", async () => {
+  const company = await server.company();
+  const jobId = await addJob(company);
+  const { customerId: id } = await company.get("job", jobId, "customerId");
+  const counts = () =>
+    company.ok(
+      "{ live: customers { totalCount } all: customers(includeDeleted: true) { totalCount } }",
+    );
+  await company.mutate("deleteCustomer", { id });
+  expect(await counts()).toEqual({ live: { totalCount: 0 }, all: { totalCount: 1 } });
+  expect(await company.get("customer", id, "isDeleted")).toEqual({ isDeleted: true });
+  expect(await company.get("job", jobId, "customer { id }")).toEqual({ customer: { id } });
+  await company.mutate("restoreCustomer", { id });
+  expect((await counts()).live.totalCount).toBe(1);
+});
+
+test("a stale expectedVersion is a conflict that gives the current version", async () => {
+  const { id } = await admin.create("customer", { lastName: "Shared" });
+  await admin.mutate("updateCustomer", { id, patch: { notes: "First" }, expectedVersion: 1 });
+  const conflict = { code: "CONFLICT", field: "expectedVersion", currentVersion: 2 };
+  await expect(
+    admin.mutate("updateCustomer", { id, patch: { notes: "Second" }, expectedVersion: 1 }),
+  ).rejects.toMatchObject(conflict);
+  await expect(admin.mutate("deleteCustomer", { id, expectedVersion: 1 })).rejects.toMatchObject(
+    conflict,
+  );
+  expect(await admin.get("customer", id, "notes isDeleted")).toEqual({
+    notes: "First",
+    isDeleted: false,
+  });
+  await admin.mutate("deleteCustomer", { id, expectedVersion: 2 });
+});

@@ -1,0 +1,181 @@
+import { getNamedType, isEnumType, isInputObjectType, isObjectType } from "graphql";
+import { expect, test } from "vitest";
+import { buildSchema } from "../../src/graphql/schema.ts";
+import { hire } from "../support/client.ts";
+import { startProduction } from "../support/production.ts";
+import { addItem, addJob, step } from "../support/work.ts";
+
+const server = await startProduction();
+const { schema } = await buildSchema(server.services);
+const admin = await server.company();
+const employee = await hire(admin);
+
+// A decimal is money unless it is named here, so a new one fails until somebody has decided.
+const notMoney =
+  /^(Unit|Diagnostic)\.|^(JobItem\.(quantity|lineNumber)|TaxRate\.percent|Job\.taxPercent)$/;
+const reports = { ReceivableGroup: "receivablesByAge", RevenueMonth: "revenueByMonth" };
+const fieldsOf = (type) => Object.values(type.getFields());
+const types = Object.values(schema.getTypeMap());
+const money = types.filter(isObjectType).flatMap((type) =>
+  fieldsOf(type)
+    .filter(
+      (field) =>
+        getNamedType(field.type).name === "BigFloat" || /(Amount|Price|Cost)$/.test(field.name),
+    )
+    .filter((field) => !notMoney.test(`${type.name}.${field.name}`))
+    .map((field) => ({
+      type: type.name,
+      field: field.name,
+      list: reports[type.name] ?? `${type.name[0].toLowerCase()}${type.name.slice(1)}s`,
+    })),
+);
+
+const itemId = await addItem(admin, { unitPrice: "77.7", unitCost: "33.3" });
+const invoiced = await addJob(admin, [{ itemId }]);
+await step(admin, "issueInvoice", invoiced);
+await step(admin, "recordPayment", invoiced, { amount: "7.77" });
+
+test("the walk finds the money fields", () => {
+  expect(money.length).toBeGreaterThan(25);
+});
+
+test.each(money)(
+  "$type $field reads as null or empty without the right to see prices",
+  async ({ field, list }) => {
+    const values = async (client) =>
+      (await client.ok(`{ ${list} { nodes { ${field} } } }`))[list].nodes
+        .map((node) => node[field])
+        .filter((value) => value !== null);
+    expect(await values(admin)).not.toEqual([]);
+    expect(await values(employee)).toEqual([]);
+  },
+);
+
+test("no restricted field can be filtered or ordered by", () => {
+  const offered = types.filter(isObjectType).flatMap((type) =>
+    fieldsOf(type)
+      .filter(({ extensions }) => extensions.restricted)
+      .flatMap(({ name }) => {
+        const order = `${name.replace(/[A-Z]/g, "_$&").toUpperCase()}_ASC`;
+        return ["Filter", "Condition", "OrderBy"]
+          .map((suffix) => schema.getType(type.name + suffix))
+          .filter((input) =>
+            isEnumType(input) ? input.getValue(order) : input?.getFields()[name],
+          );
+      }),
+  );
+  expect(offered).toEqual([]);
+});
+
+test("no money field can be written, not even with its present value", async () => {
+  const jobId = await addJob(admin, [{ itemId }]);
+  const { customerId, jobItems } = await admin.get(
+    "job",
+    jobId,
+    "customerId jobItems { nodes { id } }",
+  );
+  const rows = {
+    Job: ["job", jobId, { customerId, jobName: "New" }],
+    JobItem: ["jobItem", jobItems.nodes[0].id, { jobId, itemId }],
+    Item: ["item", itemId],
+  };
+  const writable = money.filter(
+    ({ type, field }) =>
+      isInputObjectType(schema.getType(`${type}Patch`)) &&
+      schema.getType(`${type}Patch`).getFields()[field],
+  );
+  expect(writable).toHaveLength(6);
+  for (const { type, field } of writable) {
+    const [name, id, values] = rows[type];
+    await expect(employee.update(name, id, await admin.get(name, id, field))).rejects.toMatchObject(
+      { code: "FORBIDDEN" },
+    );
+    if (values)
+      await expect(employee.create(name, { ...values, [field]: "1" })).rejects.toMatchObject({
+        code: "FORBIDDEN",
+      });
+  }
+});
+
+test("a price-book item can still be added, and no payload, node or sync shows its price", async () => {
+  const jobId = await addJob(admin);
+  const line = await employee.create(
+    "jobItem",
+    { jobId, itemId, quantity: "2" },
+    "nodeId unitPrice item { unitPrice } job { invoiceTotalAmount }",
+  );
+  const seen = [
+    line,
+    await step(
+      employee,
+      "scheduleJob",
+      jobId,
+      { start: "2031-01-01T00:00:00Z", durationMinutes: 5 },
+      "invoiceTotalAmount",
+    ),
+    await employee.ok(`{ node(nodeId: "${line.nodeId}") { ... on JobItem { totalAmount } } }`),
+    await employee.ok(
+      "{ sync(first: 1000) { changes { type node { ... on Job { balanceDueAmount } ... on Item { unitCost } } } } }",
+    ),
+    await employee.ok("{ auditEvents { nodes { newValues } } }"),
+  ];
+  expect(JSON.stringify(seen)).not.toMatch(/\d\.\d|Payment|"Invoice"/);
+  expect(await admin.get("job", jobId, "invoiceTotalAmount")).toEqual({
+    invoiceTotalAmount: "155.40",
+  });
+});
+
+test("no error message gives an amount away", async () => {
+  const jobId = await addJob(admin, [{ itemId }]);
+  await step(admin, "recordPayment", jobId, { amount: "7.77" });
+  const cheap = await addItem(admin, { unitPrice: "0.01" });
+  const refusals = await Promise.all(
+    [
+      step(employee, "recordPayment", jobId, { amount: "9999" }),
+      employee.mutate("deleteJob", { id: jobId }),
+      ...[itemId, cheap].map((id) =>
+        employee.create("jobItem", { jobId, itemId: id, quantity: "99999999" }),
+      ),
+    ].map((request) =>
+      request.then(
+        () => "passed",
+        ({ message }) => message,
+      ),
+    ),
+  );
+  expect(refusals.join()).not.toMatch(/\d\.\d|passed/);
+  expect(refusals[2]).toBe(refusals[3]);
+});
+
+test("an admin sees prices whatever their flag, and the flag counts from the next request", async () => {
+  const total = async (client) =>
+    (await client.get("job", invoiced, "invoiceTotalAmount")).invoiceTotalAmount;
+  expect(await total(await hire(admin, { isRoleAdmin: true }))).toBe("77.70");
+  const clerk = await hire(admin, { isPricingVisible: true });
+  expect(await total(clerk)).toBe("77.70");
+  await admin.update("employee", clerk.id, { isPricingVisible: false });
+  expect(await total(clerk)).toBeNull();
+});
+
+test("personal fields are for admins and the employee", async () => {
+  const personal = {
+    birthday: "1990-05-05",
+    addressOne: "1 Home Street",
+    addressTwo: "Flat 2",
+    city: "Tulsa",
+    state: "OK",
+    postalCode: "74103",
+    phoneHome: "1",
+    phoneMobilePersonal: "2",
+    phoneOther: "3",
+    emergencyContactName: "Kin",
+    emergencyContactPhone: "4",
+    notes: "Private",
+  };
+  await employee.update("employee", employee.id, personal);
+  const read = (client) => client.get("employee", employee.id, Object.keys(personal).join(" "));
+  expect([await read(admin), await read(employee)]).toEqual([personal, personal]);
+  expect(new Set(Object.values(await read(await hire(admin, { isPricingVisible: true }))))).toEqual(
+    new Set([null]),
+  );
+});
