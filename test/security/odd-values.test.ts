@@ -7,7 +7,7 @@ import {
   isLeafType,
   isListType,
   isNonNullType,
-} from "graphql";
+} from "postgraphile/graphql";
 import { expect, test } from "vitest";
 import { addDemoCompanies, demoLogin, leastJobs } from "../../src/demo/demo.ts";
 import { buildSchema } from "../../src/graphql/schema.ts";

@@ -1,4 +1,4 @@
-import { getNamedType, isEnumType, isInputObjectType, isObjectType } from "graphql";
+import { getNamedType, isEnumType, isInputObjectType, isObjectType } from "postgraphile/graphql";
 import { expect, test } from "vitest";
 import { buildSchema } from "../../src/graphql/schema.ts";
 import { hire } from "../support/client.ts";
