@@ -2,6 +2,7 @@ import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 import type { Encryption } from "./auth/encryption.ts";
 import type { Tokens } from "./auth/tokens.ts";
+import type { Broker } from "./broker/broker.ts";
 import type { Config } from "./config.ts";
 import type { Database } from "./database/database.ts";
 import type { Listener } from "./database/listener.ts";
@@ -17,6 +18,8 @@ export interface Services {
   tokens: Tokens;
   encryption: Encryption;
   mailer: Mailer;
+  /** Present with AMQP_URL. */
+  broker?: Broker;
   /** Registers a clean-up. They run last to first, after requests and tasks have drained. */
   onClose(close: () => unknown): void;
 }

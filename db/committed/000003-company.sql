@@ -1,5 +1,5 @@
 --! Previous: sha1:662804250d851597de2ad6fe03e3bb53f144df21
---! Hash: sha1:e9f7b0b4d2d9be253eafc02f7a5ad1adf2803a70
+--! Hash: sha1:131256c29773c6eb8db959c7c07fb94893c2ea4f
 --! Message: company
 
 --! Included 020-company/010-tenant.sql
@@ -54,6 +54,18 @@ create table fg.tenant (
   billing_interval interval,
   scheduling_interval interval,
   page_header varchar(1000),
+  daily_schedule_time time not null default '06:00' check (fg_private.require(
+    daily_schedule_time < '24:00', 'dailyScheduleTime', 'must be before 24:00')),
+  visit_reminder_minutes integer not null default 60 check (fg_private.require(
+    visit_reminder_minutes between 5 and 10080, 'visitReminderMinutes', 'must be from 5 to 10,080')),
+  is_estimate_follow_up boolean not null default false,
+  estimate_reminder_days integer not null default 7 check (fg_private.require(
+    estimate_reminder_days between 1 and 365, 'estimateReminderDays', 'must be from 1 to 365')),
+  estimate_close_days integer not null default 30 check (fg_private.require(
+    estimate_close_days between 1 and 365, 'estimateCloseDays', 'must be from 1 to 365')),
+  is_invoice_reminder boolean not null default false,
+  invoice_reminder_days integer not null default 7 check (fg_private.require(
+    invoice_reminder_days between 1 and 365, 'invoiceReminderDays', 'must be from 1 to 365')),
   is_mailgun_integration boolean not null default false,
   is_sendgrid_integration boolean not null default false,
   is_stripe_integration boolean not null default false,
@@ -93,6 +105,13 @@ call fg_private.describe('fg.tenant',
   billing_interval: The step in which apps should bill time.
   scheduling_interval: The step of the calendar in apps.
   page_header: Text for the head of estimates and invoices.
+  daily_schedule_time: When employees who want it are mailed the day's schedule.
+  visit_reminder_minutes: How long before a visit the crew who want it are reminded.
+  is_estimate_follow_up: Whether customers are reminded of an estimate until it is answered or closed.
+  estimate_reminder_days: How many days pass before each reminder of an estimate.
+  estimate_close_days: After how many days the follow-up closes an estimate that has had no answer.
+  is_invoice_reminder: Whether customers are reminded of an overdue invoice until it is paid or void.
+  invoice_reminder_days: How many days pass, from the due date, before each reminder of an invoice.
   is_mailgun_integration: Whether Mailgun settings are stored.
   is_sendgrid_integration: Whether SendGrid settings are stored.
   is_stripe_integration: Whether Stripe settings are stored.
@@ -115,7 +134,9 @@ grant update (
   version, company_name, industry, address_one, city, state, postal_code, country, license_name,
   phone_business, phone_fax, phone_other, website_url, time_zone, locale, currency, company_logo,
   default_payment_term, default_payment_days, invoice_start_number, email_main, email_notification_address,
-  sms_notification, is_module_hvac, billing_interval, scheduling_interval, page_header
+  sms_notification, is_module_hvac, billing_interval, scheduling_interval, page_header,
+  daily_schedule_time, visit_reminder_minutes, is_estimate_follow_up, estimate_reminder_days, estimate_close_days,
+  is_invoice_reminder, invoice_reminder_days
 ) on fg.tenant to fg_employee;
 
 -- A trigger, not a check: listing the zones reads hundreds of files, so it runs only on a change.

@@ -1,5 +1,5 @@
---! Previous: sha1:e9f7b0b4d2d9be253eafc02f7a5ad1adf2803a70
---! Hash: sha1:57d51f34e56f1750f5d31edc37ece210c0b51d8c
+--! Previous: sha1:131256c29773c6eb8db959c7c07fb94893c2ea4f
+--! Hash: sha1:d7c5681daa3fde3fb6c60e4b0c607d9b2685894e
 --! Message: accounts
 
 --! Included 040-accounts/010-account.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:57d51f34e56f1750f5d31edc37ece210c0b51d8c
---! Hash: sha1:407a9e9eeb746d014f346a50be61c949b869fac2
+--! Previous: sha1:d7c5681daa3fde3fb6c60e4b0c607d9b2685894e
+--! Hash: sha1:4bea36219f7ba932a928e40012fc28401361d387
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:407a9e9eeb746d014f346a50be61c949b869fac2
---! Hash: sha1:2b25c80840fb17e0a1786cab74ca324f62f32c55
+--! Previous: sha1:4bea36219f7ba932a928e40012fc28401361d387
+--! Hash: sha1:b37f2b665800e324d89967dc2d28cf887861cf4b
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:2b25c80840fb17e0a1786cab74ca324f62f32c55
---! Hash: sha1:498dfbaf24345394d3ca0b849265a3126c0540c1
+--! Previous: sha1:b37f2b665800e324d89967dc2d28cf887861cf4b
+--! Hash: sha1:ca84548c1988e1280e8d5e6f837d1c1a677ce48f
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql

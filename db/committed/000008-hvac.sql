@@ -1,5 +1,5 @@
---! Previous: sha1:498dfbaf24345394d3ca0b849265a3126c0540c1
---! Hash: sha1:efdd81cfe4fa51e44f5a3bfd0a5402da40ba527b
+--! Previous: sha1:ca84548c1988e1280e8d5e6f837d1c1a677ce48f
+--! Hash: sha1:786bf6691818b3268d709a7aff6a53aa4cd5a879
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql

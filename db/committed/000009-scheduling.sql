@@ -1,5 +1,5 @@
---! Previous: sha1:efdd81cfe4fa51e44f5a3bfd0a5402da40ba527b
---! Hash: sha1:9d5e7035bdd5b73ef1a59a52ebdb22e7a2afd3b8
+--! Previous: sha1:786bf6691818b3268d709a7aff6a53aa4cd5a879
+--! Hash: sha1:30e68ae14e185abd6bf01aeddf167dd26cfa3e12
 --! Message: scheduling
 
 --! Included 090-scheduling/010-visits.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:9d5e7035bdd5b73ef1a59a52ebdb22e7a2afd3b8
---! Hash: sha1:5fbebc7d8fab2a8a5d4bd010b12f89f7af69ea22
+--! Previous: sha1:30e68ae14e185abd6bf01aeddf167dd26cfa3e12
+--! Hash: sha1:b94a65a073d168188959afe685c8867e014967dd
 --! Message: attachments
 
 --! Included 100-attachments/010-attachment.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5fbebc7d8fab2a8a5d4bd010b12f89f7af69ea22
---! Hash: sha1:bd2f78e47b9a56d29bc9507cfbde01c0786e309d
+--! Previous: sha1:b94a65a073d168188959afe685c8867e014967dd
+--! Hash: sha1:4c2c1e50c75d815654af6b39773d04ad6586430d
 --! Message: documents
 
 --! Included 105-documents/010-document.sql

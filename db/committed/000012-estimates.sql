@@ -1,5 +1,5 @@
---! Previous: sha1:bd2f78e47b9a56d29bc9507cfbde01c0786e309d
---! Hash: sha1:fa4721ccc401e34e2cb8d2da5acd30abef4215c4
+--! Previous: sha1:4c2c1e50c75d815654af6b39773d04ad6586430d
+--! Hash: sha1:c49ba01df0be456d7deeb324fde71d485f2ac2b9
 --! Message: estimates
 
 --! Included 110-estimates/010-steps.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:fa4721ccc401e34e2cb8d2da5acd30abef4215c4
---! Hash: sha1:a1d9d1f21a8b57a0c0db6314652a17da75fc7e81
+--! Previous: sha1:c49ba01df0be456d7deeb324fde71d485f2ac2b9
+--! Hash: sha1:bb42e6f22ba5227155d2b62f1c8c18ad58b4c759
 --! Message: billing
 
 --! Included 120-billing/010-invoice.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:a1d9d1f21a8b57a0c0db6314652a17da75fc7e81
---! Hash: sha1:f8be2b65876f6636fe2b7abd051901cdf8362ae2
+--! Previous: sha1:bb42e6f22ba5227155d2b62f1c8c18ad58b4c759
+--! Hash: sha1:6b4e7ce21bbfcf37300c10684077862ec94d3370
 --! Message: fielders
 
 --! Included 130-fielders/010-invitations.sql

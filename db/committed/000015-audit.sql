@@ -1,5 +1,5 @@
---! Previous: sha1:f8be2b65876f6636fe2b7abd051901cdf8362ae2
---! Hash: sha1:16f78a08ddf77382fdea5613ad2f420a0614ee7d
+--! Previous: sha1:6b4e7ce21bbfcf37300c10684077862ec94d3370
+--! Hash: sha1:30db138e5c41197defcce541cd1fdf885b7ebe5f
 --! Message: audit
 
 --! Included 135-audit/010-audit-event.sql

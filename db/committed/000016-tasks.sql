@@ -1,5 +1,5 @@
---! Previous: sha1:16f78a08ddf77382fdea5613ad2f420a0614ee7d
---! Hash: sha1:0fc797bd3c7c629a33931c26e3b93916fe771e55
+--! Previous: sha1:30db138e5c41197defcce541cd1fdf885b7ebe5f
+--! Hash: sha1:a5f230e8de64b0545ca5ace88b0fef10965e4f42
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql

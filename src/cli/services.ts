@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import { Registry } from "prom-client";
 import { resealSecrets } from "../auth/reseal.ts";
+import { createBroker } from "../broker/broker.ts";
 import { type Config, parseConfig } from "../config.ts";
 import { openDatabase } from "../database/database.ts";
 import { openEmbeddedDatabase } from "../database/embedded/index.ts";
@@ -41,6 +42,13 @@ export async function openServices(config: Config, log: Logger): Promise<OpenSer
     const listener = createListener(owner, log);
     onClose(listener.close);
     const mailer = createMailer(config);
+    const broker = config.amqpUrl ? createBroker(config.amqpUrl) : undefined;
+    if (broker) {
+      onClose(broker.close);
+      await database.owner.query(
+        "insert into fg_private.broker default values on conflict do nothing",
+      );
+    }
     const services = {
       config,
       log,
@@ -48,6 +56,7 @@ export async function openServices(config: Config, log: Logger): Promise<OpenSer
       database,
       listener,
       mailer,
+      broker,
       ...secrets,
       onClose,
       close,

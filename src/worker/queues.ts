@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { PgBoss, type Queue } from "pg-boss";
+import { WorkflowClient } from "pg-workflows/client";
 import { loadFolder } from "../package.ts";
 import { settingsOf, type Task } from "./define-task.ts";
 
@@ -22,7 +23,7 @@ export async function loadTasks(extra: Task[] = []): Promise<Task[]> {
 }
 
 /**
- * Part of migrating: installs pg-boss, and makes each task's queue and schedule match its
+ * Part of migrating: installs pg-boss and pg-workflows, and makes each task's queue and schedule match its
  * definition. It writes only what differs, because every command runs it.
  */
 export async function installQueues(ownerUrl: string, extraTasks: Task[] = []): Promise<void> {
@@ -44,6 +45,12 @@ export async function installQueues(ownerUrl: string, extraTasks: Task[] = []): 
     for (const task of tasks) await installQueue(boss, task, existing.get(task.name));
     await installSchedules(boss, tasks);
     await recordDefinitions(boss, tasks);
+    // Its start makes or migrates pg-workflows' tables, and leaves the queue that it finds.
+    await new WorkflowClient({
+      connectionString: ownerUrl,
+      boss,
+      logger: { log() {}, error() {} },
+    }).start();
   } finally {
     await boss.stop();
   }

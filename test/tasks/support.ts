@@ -1,3 +1,7 @@
+import { randomUUID } from "node:crypto";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { text } from "node:stream/consumers";
 import { expect, onTestFinished } from "vitest";
 import { z } from "zod";
 import { defineTask } from "../../src/worker/define-task.ts";
@@ -51,3 +55,43 @@ export const settled = (server, ...names) =>
 /** Starts the `fieldgraph` command as a process of its own. */
 export const fieldgraph = (env, ...args) =>
   start(process.execPath, [`${ROOT}/src/cli/main.ts`, ...args], { env });
+
+/** A new job of 100.00 for a customer with an address of their own, as `email`. */
+export async function newJob(admin, values = {}) {
+  const email = `${randomUUID()}@example.test`;
+  const customer = await admin.create("customer", { lastName: "Rivera", email });
+  const { id } = await admin.create("job", {
+    customerId: customer.id,
+    jobName: "Tune-up",
+    ...values,
+  });
+  await admin.create("jobItem", { jobId: id, jobItemName: "Labour", unitPrice: "100.00" });
+  return { id, email, customerId: customer.id };
+}
+
+/** An HTTP server on loopback until the test ends. `answer(response, request)` is 204 unless replaced. */
+export async function listen() {
+  const listener = {
+    requests: [],
+    connections: 0,
+    answer: (res, _request) => res.writeHead(204).end(),
+  };
+  const server = createServer(async (req, res) => {
+    const request = { path: req.url, headers: req.headers, body: await text(req) };
+    listener.requests.push(request);
+    listener.answer(res, request);
+  }).on("connection", () => listener.connections++);
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => server.close().closeAllConnections());
+  const { port } = server.address();
+  return Object.assign(listener, { port, url: `http://127.0.0.1:${port}` });
+}
+
+/** A loopback port that was free a moment ago. */
+export async function freePort() {
+  const server = createServer();
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const { port } = server.address();
+  await once(server.close(), "close");
+  return port;
+}

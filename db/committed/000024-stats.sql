@@ -1,5 +1,5 @@
---! Previous: sha1:0510ad37af8da6d7d7a0156913df539abf85e5f2
---! Hash: sha1:9c8db5154d840dd28a1e5b6c256d0b2e53fbb7bf
+--! Previous: sha1:3f5180d80ba026cb5974d993b3b50637a223520f
+--! Hash: sha1:f08e67e7b5bacb83c5dcd5ce3b499b4923928dc8
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

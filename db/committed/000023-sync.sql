@@ -1,5 +1,5 @@
---! Previous: sha1:0fc797bd3c7c629a33931c26e3b93916fe771e55
---! Hash: sha1:0510ad37af8da6d7d7a0156913df539abf85e5f2
+--! Previous: sha1:55bbf192dfa3404eef53d42e42f266bdc21f9783
+--! Hash: sha1:3f5180d80ba026cb5974d993b3b50637a223520f
 --! Message: sync
 
 --! Included 160-sync/010-changes.sql

@@ -1,0 +1,316 @@
+import * as fc from "fast-check";
+import { expect, onTestFinished, test } from "vitest";
+import { daysOf } from "../../src/schedules/recurrence.ts";
+import { installQueues, startWorker } from "../../src/worker/runtime.ts";
+import { hire } from "../support/client.ts";
+import { startServer } from "../support/server.ts";
+import { add, newJob, reaches, settled, task, work } from "./support.ts";
+
+const server = await startServer({ worker: true });
+const tick = (at) => server.sql("select fg_private.run_schedules($1)", [at]);
+
+async function company(settings = {}) {
+  const admin = await server.company();
+  await admin.update("tenant", admin.tenantId, { timeZone: "America/Chicago", ...settings });
+  return admin;
+}
+async function book(admin, start, crew, values?) {
+  const job = await newJob(admin, values);
+  const employeeIds = crew.map(({ id }) => id);
+  await admin.mutate("scheduleJob", { jobId: job.id, start, durationMinutes: 60, employeeIds });
+  return job;
+}
+async function mailsTo({ email }) {
+  await settled(server, "send-daily-schedule", "send-visit-reminder");
+  return (await server.outbox()).filter(
+    ({ to, subject }) => to[0].address === email && !/Verify/.test(subject),
+  );
+}
+
+test("the daily schedule comes once, at the company's time, with that day's visits, to those who want it", async () => {
+  const admin = await company();
+  const [wants, doesNot] = [await hire(admin, { isEmailDailySchedule: true }), await hire(admin)];
+  await book(admin, "2041-06-04T04:30:00Z", [wants, doesNot], { jobName: "Late Monday" });
+  await book(admin, "2041-06-03T14:00:00Z", [wants], { jobName: "Early Monday" });
+  await book(admin, "2041-06-04T14:00:00Z", [wants], { jobName: "Tuesday" });
+  await book(admin, "2041-06-03T16:00:00Z", [doesNot], { jobName: "Someone else's" });
+  await tick("2041-06-03T10:59:00Z");
+  expect(await mailsTo(wants)).toEqual([]);
+  await Promise.all([1, 2, 3, 4].map(() => tick("2041-06-03T11:00:00Z")));
+  await tick("2041-06-04T04:59:00Z");
+  const [mail, ...others] = await mailsTo(wants);
+  expect(others).toEqual([]);
+  expect(mail.subject).toBe("Your schedule for Monday, June 3, 2041");
+  expect(mail.text).toMatch(/9:00.*\nEarly Monday\nRivera\n\n.*11:30.*\nLate Monday\nRivera\n\s*$/);
+  expect(await mailsTo(doesNot)).toEqual([]);
+
+  // Down from then until Tuesday noon, and on Wednesday there is nothing to tell.
+  await tick("2041-06-04T17:00:00Z");
+  await tick("2041-06-05T17:00:00Z");
+  expect((await mailsTo(wants)).map(({ subject }) => subject)).toEqual([
+    mail.subject,
+    "Your schedule for Tuesday, June 4, 2041",
+  ]);
+});
+
+test.each([
+  ["06:00", "2042-03-08", ["08 12:00", "09 11:00", "10 11:00"]],
+  // 02:30 does not exist on 9 March, and 01:30 comes twice on 2 November.
+  ["02:30", "2042-03-08", ["08 08:30", "09 08:30", "10 07:30"]],
+  ["01:30", "2042-11-01", ["01 06:30", "02 07:30", "03 07:30"]],
+])(
+  "a schedule at %s fires once on each day around the clock change after %s",
+  async (dailyScheduleTime, day, expected) => {
+    const admin = await company({ dailyScheduleTime });
+    await admin.update("employee", admin.id, { isEmailDailySchedule: true });
+    await server.sql(
+      "select fg_private.run_schedules(at) from generate_series($1::timestamptz, $1::timestamptz + interval '60 hours', '30 minutes') at",
+      [`${day}T06:00:00Z`],
+    );
+    const fired = await server.sql(
+      `select to_char(fired_at at time zone 'UTC', 'DD HH24:MI') as at from fg_private.fired
+     where payload ->> 'tenantId' = $1 and fired_at >= $2 order by fired_at`,
+      [admin.tenantId, day],
+    );
+    expect(fired.map(({ at }) => at)).toEqual(expected);
+  },
+);
+
+test("a visit's reminder comes once, again when the visit moves, and not once it has begun", async () => {
+  const admin = await company({ visitReminderMinutes: 90 });
+  const [wants, doesNot] = [await hire(admin, { isEmailEventReminder: true }), await hire(admin)];
+  const { id: jobId } = await book(admin, "2043-06-03T14:00:00Z", [wants, doesNot], {
+    jobName: "Furnace\nBcc: x@example.test",
+  });
+  await tick("2043-06-03T12:29:00Z");
+  expect(await mailsTo(wants)).toEqual([]);
+  await tick("2043-06-03T12:30:00Z");
+  await tick("2043-06-03T13:30:00Z");
+  expect(await mailsTo(wants)).toMatchObject([
+    {
+      subject: expect.stringMatching(/^Coming up: Furnace/),
+      text: expect.stringContaining("9:00"),
+    },
+  ]);
+  expect((await mailsTo(wants))[0].bcc).toBeUndefined();
+
+  await admin.mutate("scheduleJob", { jobId, start: "2043-06-03T16:00:00Z", durationMinutes: 60 });
+  await tick("2043-06-03T15:59:00Z");
+  expect(await mailsTo(wants)).toHaveLength(2);
+  await admin.mutate("scheduleJob", { jobId, start: "2043-06-03T18:00:00Z", durationMinutes: 60 });
+  await tick("2043-06-03T18:01:00Z");
+  const stale = {
+    tenantId: admin.tenantId,
+    employeeId: wants.id,
+    jobId,
+    phase: "JOB",
+    startsAt: "2043-06-03T16:00:00Z",
+  };
+  await reaches(server, await add(server, "send-visit-reminder", stale), "completed");
+  expect(await mailsTo(wants)).toHaveLength(2);
+  expect(await mailsTo(doesNot)).toEqual([]);
+});
+
+async function occurrences(admin, id, fields = "id") {
+  await settled(server, "make-recurring-jobs");
+  const rule = await admin.get(
+    "recurringJob",
+    id,
+    `jobOccurrences(orderBy: PRIMARY_KEY_ASC) { nodes { occursOn job { ${fields} } } }`,
+  );
+  return rule.jobOccurrences.nodes;
+}
+const daily = {
+  rrule: "FREQ=DAILY",
+  startDate: "2020-01-01",
+  startTime: "09:00",
+  durationMinutes: 45,
+};
+
+test("a recurring job copies its template's lines, discount, tax and crew, at one clock time all year", async () => {
+  const admin = await company();
+  const [stays, leaves] = [await hire(admin), await hire(admin)];
+  const { id: taxRateId } = await admin.create("taxRate", { name: "State", percent: "5" });
+  const terms = { isTaxable: true, taxRateId, isDiscountApplied: true, discountPercentage: "10" };
+  const { id: templateJobId } = await book(admin, "2020-01-06T15:00:00Z", [stays, leaves], terms);
+  await admin.create("jobItem", {
+    jobId: templateJobId,
+    jobItemName: "Filter",
+    unitPrice: "20",
+    isTaxable: true,
+  });
+  await admin.update("employee", leaves.id, { isActive: false });
+  const { id } = await admin.create("recurringJob", {
+    ...daily,
+    templateJobId,
+    rrule: "FREQ=MONTHLY;BYDAY=-1FR",
+    leadDays: 366,
+  });
+
+  const made = await occurrences(
+    admin,
+    id,
+    "jobStatus jobScheduleStartDatetime invoiceTotalAmount jobEmployees { nodes { employeeId } }",
+  );
+  expect([12, 13]).toContain(made.length);
+  const clock = new Intl.DateTimeFormat("en-GB", {
+    timeZone: "America/Chicago",
+    weekday: "short",
+    hour: "2-digit",
+    minute: "2-digit",
+  });
+  const starts = made.map(({ job }) => new Date(job.jobScheduleStartDatetime));
+  expect(new Set(starts.map((start) => clock.format(start)))).toEqual(new Set(["Fri 09:00"]));
+  expect(new Set(starts.map((start) => start.getUTCHours()))).toEqual(new Set([14, 15]));
+  for (const { job } of made)
+    expect(job).toMatchObject({
+      jobStatus: "SCHEDULED",
+      invoiceTotalAmount: "108.90",
+      jobEmployees: { nodes: [{ employeeId: stays.id }] },
+    });
+});
+
+test("a recurring job makes each day once, catches up after downtime, and skips the days that it was off", async () => {
+  const admin = await company();
+  const { id: templateJobId } = await newJob(admin);
+  const { id } = await admin.create("recurringJob", { ...daily, templateJobId, leadDays: 2 });
+  const passDays = (days) =>
+    server.sql(
+      `with made as (update fg.job_occurrence set occurs_on = occurs_on - $2::int where recurring_job_id = $1)
+       update fg_private.recurrence set next_day = next_day - $2::int where id = $1`,
+      [id, days],
+    );
+  const made = await occurrences(admin, id);
+  expect(made).toHaveLength(3);
+  await admin.mutate("deleteJob", { id: made[1].job.id });
+  await admin.update("recurringJob", id, { rrule: "FREQ=DAILY;INTERVAL=1" });
+  expect(await occurrences(admin, id)).toHaveLength(3);
+
+  await passDays(5);
+  await Promise.all([tick("2044-01-01T12:00:00Z"), tick("2044-01-02T12:00:00Z")]);
+  expect(await occurrences(admin, id)).toHaveLength(8);
+
+  await admin.update("recurringJob", id, { isActive: false });
+  await passDays(10);
+  await tick("2044-01-03T12:00:00Z");
+  expect(await occurrences(admin, id)).toHaveLength(8);
+  await admin.update("recurringJob", id, { isActive: true });
+  expect(await occurrences(admin, id)).toHaveLength(11);
+
+  await admin.mutate("deleteJob", { id: templateJobId });
+  await admin.update("recurringJob", id, { leadDays: 9 });
+  expect(await occurrences(admin, id)).toHaveLength(11);
+});
+
+test.each([
+  ["FREQ=WEEKLY;INTERVAL=2;BYDAY=TU", ["01-01", "01-15", "01-29", "02-12", "02-26"]],
+  ["RRULE:FREQ=MONTHLY;BYMONTHDAY=31", ["01-31"]],
+  ["FREQ=MONTHLY;BYDAY=MO,TU,WE,TH,FR;BYSETPOS=-1", ["01-31", "02-28"]],
+  ["FREQ=DAILY;COUNT=2", ["01-01", "01-02"]],
+  ["FREQ=DAILY;UNTIL=20300102", ["01-01", "01-02"]],
+  ["FREQ=YEARLY;BYMONTH=2;BYMONTHDAY=30", []],
+])("%s picks its days", async (rule, days) => {
+  expect(await daysOf(rule, "2030-01-01", "2029-12-01", "2030-02-28")).toEqual(
+    days.map((day) => `2030-${day}`),
+  );
+});
+
+test("a rule is refused when it is saved, or else can be worked out", async () => {
+  const admin = await company();
+  const { id: templateJobId } = await newJob(admin);
+  for (const rrule of [
+    "",
+    "weekly",
+    "FREQ=SECONDLY",
+    "FREQ=DAILY;BYHOUR=9",
+    "FREQ=DAILY;INTERVAL=0",
+    "FREQ=DAILY;FREQ=WEEKLY",
+    "FREQ=DAILY;UNTIL=20300230",
+    "FREQ=DAILY\nDTSTART:20200101",
+  ])
+    await expect(
+      admin.create("recurringJob", { ...daily, templateJobId, rrule }),
+      rrule,
+    ).rejects.toMatchObject({ code: "BAD_USER_INPUT", field: "rrule" });
+
+  const some = (name, ...values) =>
+    fc.option(
+      fc.constantFrom(...values).map((value) => `${name}=${value}`),
+      { freq: 2 },
+    );
+  const rules = fc.tuple(
+    fc.constantFrom("DAILY", "WEEKLY", "MONTHLY", "YEARLY").map((value) => `FREQ=${value}`),
+    some("INTERVAL", 1, 3, 99),
+    fc.oneof(some("COUNT", 1, 9999), some("UNTIL", "20000101", "20300601T120000Z")),
+    some("BYDAY", "MO", "SA,SU", "+2TU", "-5FR"),
+    some("BYMONTHDAY", "30", "-1,15"),
+    some("BYMONTH", "2", "6,12"),
+    some("BYSETPOS", "-1", "99"),
+  );
+  let accepted = 0;
+  const isWorkedOut = fc.asyncProperty(rules, async (parts) => {
+    const rule = parts.filter(Boolean).join(";");
+    if (!(await server.sql("select fg_private.require_rrule($1)", [rule]).catch(() => false)))
+      return;
+    accepted++;
+    const days = await daysOf(rule, "2025-03-31", "2030-01-01", "2030-12-31");
+    expect(days, rule).toEqual([...new Set(days)].filter((day) => day.startsWith("2030")).sort());
+  });
+  await fc.assert(isWorkedOut, { seed: 5, numRuns: 150 });
+  expect(accepted).toBeGreaterThan(50);
+});
+
+test("a task's own schedule is caught up once after downtime, however many workers come back", async () => {
+  const alone = await startServer();
+  let runs = 0;
+  const yearly = task("yearly", async () => void runs++, {
+    schedule: { rule: "0 3 1 1 *", timeZone: "Asia/Tokyo" },
+  });
+  await installQueues(alone.env.DATABASE_URL, [yearly]);
+  await alone.sql(
+    "update pgboss.schedule set created_on = now() - interval '3 years', sent_on = now() - interval '3 years'",
+  );
+  await alone.sql("update pgboss.version set cron_on = now() - interval '3 years'");
+  await Promise.all([work(alone, yearly), work(alone, yearly)]);
+  await expect.poll(() => runs).toBe(1);
+  const worker = await startWorker(alone.services, { queues: ["run-schedules", "clean-up"] });
+  onTestFinished(worker.stop);
+  const completed = async () =>
+    (
+      await alone.sql("select distinct name from pgboss.job where state = 'completed' order by 1")
+    ).map(({ name }) => name);
+  await expect
+    .poll(completed)
+    .toEqual(expect.arrayContaining(["clean-up", "run-schedules", "yearly"]));
+  expect(await alone.sql("select from pgboss.job where name = 'yearly'")).toHaveLength(1);
+});
+
+test("the clean-up removes expired links and old changes, but no change that the broker still needs", async () => {
+  const admin = await company();
+  await server.mail(admin.email);
+  await admin.create("customer", { lastName: "Old" });
+  await server.sql("update fg_private.email_link set expires_at = now() - interval '60 days'");
+  await server.sql(
+    "update fg_private.change set changed_at = now() - interval '100 days' where tenant_id = $1",
+    [admin.tenantId],
+  );
+  await admin.create("customer", { lastName: "New" });
+  const customersLogged = async () => {
+    await reaches(server, await add(server, "clean-up"), "completed");
+    const rows = await server.sql(
+      "select new_values from fg_private.change where tenant_id = $1 and table_name = 'customer' order by id",
+      [admin.tenantId],
+    );
+    return rows.map(({ new_values }) => new_values.last_name);
+  };
+  const unpublished = await add(server, "publish-changes");
+  await server.sql("update pgboss.job set created_on = now() - interval '100 days' where id = $1", [
+    unpublished,
+  ]);
+  expect(await customersLogged()).toEqual(["Old", "New"]);
+  await server.operator.mutate("cancelTask", { id: unpublished });
+  expect(await customersLogged()).toEqual(["New"]);
+  expect(await server.sql("select from fg_private.email_link where expires_at < now()")).toEqual(
+    [],
+  );
+});
