@@ -1,5 +1,5 @@
---! Previous: sha1:3f5180d80ba026cb5974d993b3b50637a223520f
---! Hash: sha1:f08e67e7b5bacb83c5dcd5ce3b499b4923928dc8
+--! Previous: sha1:be2e7fcbf7ebc643246e9f4f2e1cb3b33044a98c
+--! Hash: sha1:f1f3ade74c63161150574797bcdb834e2015552f
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

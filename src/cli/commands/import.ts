@@ -1,0 +1,137 @@
+import { readFile, stat } from "node:fs/promises";
+import { Presets, SingleBar } from "cli-progress";
+import { Argument, type Command, Option } from "commander";
+import { systemCaller } from "../../auth/caller.ts";
+import type { Services } from "../../services.ts";
+import { type ImportKind, importKinds } from "../../transfer/entries.ts";
+import {
+  isUnderWay,
+  type Preview,
+  previewImport,
+  readProgress,
+  startImport,
+  storeNextBatch,
+  type Transaction,
+} from "../../transfer/import.ts";
+import type { ReadFile, ReadOptions } from "../../transfer/read-file.ts";
+import { readInThread } from "../../transfer/read-in-thread.ts";
+import { withServices } from "../services.ts";
+
+interface Options extends Pick<ReadOptions, "encoding" | "decimal"> {
+  tenant?: string;
+  dryRun?: boolean;
+}
+
+export default function importCommand(program: Command): void {
+  program
+    .command("import")
+    .description("import customers or price-book items from a CSV or xlsx file")
+    .addArgument(new Argument("<kind>", "what the file holds").choices(importKinds))
+    .argument("<file>", "the file")
+    .option("--tenant <company>", "the company's id or name; needed if there are several")
+    .option("--dry-run", "print what would be stored, and store nothing")
+    .option("--encoding <name>", "the file's encoding, where it is unclear")
+    .addOption(
+      new Option("--decimal <mark>", "the decimal mark, where it is unclear").choices([
+        "point",
+        "comma",
+      ]),
+    )
+    .action((kind: ImportKind, path: string, options: Options) =>
+      withServices((services) => run(services, kind, path, options)),
+    );
+}
+
+async function run(
+  services: Services,
+  kind: ImportKind,
+  path: string,
+  options: Options,
+): Promise<void> {
+  const { database, config } = services;
+  const { tenant, dryRun, ...reading } = options;
+  const caller = systemCaller(await findTenant(services, tenant));
+  const maxBytes = config.limits.importBytes;
+  const { size } = await stat(path);
+  if (size > maxBytes)
+    throw new Error(`The file has ${size} bytes; FIELDGRAPH_MAX_IMPORT_BYTES is ${maxBytes}.`);
+  const file = await readInThread(await readFile(path), { ...reading, kind, maxBytes });
+
+  if (dryRun) {
+    const preview = await previewImport(database.reader(caller), file, (records) => {
+      for (const record of records) console.log(JSON.stringify(record));
+    });
+    print("Dry run", preview);
+  } else {
+    await store((work) => database.transaction(caller, work), file);
+  }
+}
+
+async function findTenant({ database }: Services, wanted: string | undefined): Promise<string> {
+  const { rows } = await database.owner.query<{ id: string; company_name: string }>(
+    "select id, company_name from fg.tenant where $1::text is null or lower($1) in (id::text, lower(company_name)) order by id limit 10",
+    [wanted],
+  );
+  if (rows.length > 1) {
+    const list = rows.map(({ id, company_name }) => `\n  ${id}  ${printable(company_name)}`);
+    throw new Error(`Give --tenant the id of one company, such as:${list.join("")}`);
+  }
+  if (!rows[0])
+    throw new Error(
+      wanted ? `No company has the id or name ${wanted}.` : "There is no company yet.",
+    );
+  return rows[0].id;
+}
+
+/** Does the work here, so that it needs no worker. One that is running shares it, and finishes it after Ctrl-C. */
+async function store(transaction: Transaction, file: ReadFile): Promise<void> {
+  const id = await transaction((sql) => startImport(sql, file));
+  const bar = new SingleBar(
+    { format: `{bar} {value}/{total} ${file.kind}`, noTTYOutput: true },
+    Presets.shades_classic,
+  );
+  const check = () => transaction((sql) => readProgress(sql, id));
+  let progress = await check();
+  bar.start(file.total, 0);
+  try {
+    while (isUnderWay(progress)) {
+      await storeNextBatch(transaction).catch((error) =>
+        console.error(`\nA batch failed: ${error.message}`),
+      );
+      progress = await check();
+      bar.update(progress?.processed ?? 0);
+    }
+  } finally {
+    bar.stop();
+  }
+  if (!progress) throw new Error("The company was removed during the import.");
+
+  const problems: Preview["problems"] = [];
+  for (let more = true; more; ) {
+    const { rows } = await transaction((sql) =>
+      sql.query<Preview["problems"][number]>(
+        "select * from unnest(fg.import_problems(fg.import($1::uuid), $2))",
+        [id, problems.length],
+      ),
+    );
+    problems.push(...rows);
+    more = rows.length > 0;
+  }
+  print(progress.status, { ...progress, problems, ignoredColumns: file.ignoredColumns });
+  if (progress.status === "FAILED") process.exitCode = 1;
+}
+
+function print(
+  title: string,
+  { created, updated, skipped, problems, ignoredColumns }: Preview,
+): void {
+  for (const { line, message } of problems) console.log(`Line ${line}: ${printable(message)}`);
+  if (ignoredColumns.length > 0)
+    console.log(`Ignored columns: ${printable(ignoredColumns.join(", "))}`);
+  console.log(`${title}: ${created} created, ${updated} updated, ${skipped} skipped.`);
+}
+
+/** A file's text must not steer the terminal. */
+function printable(text: string): string {
+  return text.replace(/\p{Cc}/gu, " ");
+}

@@ -1,0 +1,57 @@
+import { promisify } from "node:util";
+import express from "express";
+import { z } from "zod";
+import { limitExceeded } from "../../errors.ts";
+import { importKinds } from "../../transfer/entries.ts";
+import { previewImport, startImport } from "../../transfer/import.ts";
+import { readInThread } from "../../transfer/read-in-thread.ts";
+import { createTurns } from "../../transfer/turns.ts";
+import type { AddRoutes } from "../route.ts";
+import { createWriter, readQuery, requireAdmin, whileConnected } from "../transfer.ts";
+
+const query = z.strictObject({
+  dryRun: z.stringbool({ error: "must be true or false" }).optional(),
+  encoding: z.string({ error: "must be given once" }).optional(),
+  decimal: z.enum(["point", "comma"], { error: "must be point or comma" }).optional(),
+});
+
+const addRoutes: AddRoutes = (app, { services: { database, config }, gate }) => {
+  const maxBytes = config.limits.importBytes;
+  const readBody = promisify(express.raw({ type: () => true, limit: maxBytes }));
+  // These bound memory: the files that a process holds, and those of them that it is reading.
+  const uploadTurn = createTurns(8, "uploads");
+  const readingTurn = createTurns(2, "imports");
+
+  for (const kind of importKinds) {
+    app.post(`/import/${kind}`, gate.middleware, async (req, res) => {
+      const tenant = await requireAdmin(database, res);
+      const { dryRun, ...options } = readQuery(req, query);
+      // The body parser would take in the whole of such a body before it refused it.
+      const length = Number(req.get("content-length"));
+      if (length > maxBytes)
+        throw limitExceeded("import size", maxBytes, length, `a file of ${length} bytes`);
+      const connected = whileConnected(res);
+
+      await uploadTurn(tenant, connected, async () => {
+        await readBody(req, res);
+        const file = await readingTurn(tenant, connected, () =>
+          readInThread(req.body ?? Buffer.alloc(0), { ...options, kind, maxBytes }, connected),
+        );
+        if (!dryRun) {
+          const id = await database.transaction(res.locals.caller, (sql) => startImport(sql, file));
+          res.status(202).json({ id });
+          return;
+        }
+        const write = createWriter(res.type("json"), connected);
+        let isFirst = true;
+        const summary = await previewImport(database.reader(res.locals.caller), file, (records) => {
+          const opening = isFirst ? `{"${kind}":[` : ",";
+          isFirst = false;
+          return write(opening + JSON.stringify(records).slice(1, -1));
+        });
+        res.end(`${isFirst ? `{"${kind}":[` : ""}],${JSON.stringify(summary).slice(1)}`);
+      });
+    });
+  }
+};
+export default addRoutes;

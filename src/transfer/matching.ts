@@ -1,0 +1,91 @@
+import type { Sql } from "../database/pool.ts";
+import type { Entry, Problem } from "./entries.ts";
+
+/** One batch's surroundings. A dry run has no `importId`, and writes nothing. */
+export interface BatchContext {
+  sql: Sql;
+  importId?: string;
+  /** The stored rows that entries have taken, as far as the database does not know of it. */
+  claimed: Set<string>;
+}
+
+export interface Outcome {
+  /** What became of each entry, in their order. */
+  actions: ("create" | "update" | "skip")[];
+  problems: Problem[];
+}
+
+/** A row's columns. It has a version if it is stored. */
+export type Stored<Values> = Values & { id: string; version?: number };
+
+/** The rows that earlier imports made of these keys. */
+export async function importedRows(sql: Sql, keys: string[]): Promise<Map<string, string>> {
+  const { rows } = await sql.query<{ key: string; row_id: string }>(
+    "select * from fg_private.imported_rows($1)",
+    [keys],
+  );
+  return new Map(rows.map(({ key, row_id }) => [key, row_id]));
+}
+
+/**
+ * Gives each entry the stored row that it is about, if any, and no row to two entries. An entry's own
+ * id and its keys decide first; `lookAlike` then finds a row by its values.
+ */
+export async function matchEntries<Values extends { own_id?: string }, Row extends { id: string }>(
+  { sql, claimed }: BatchContext,
+  entries: Entry<Values>[],
+  candidates: (ids: string[], unknown: Values[]) => Promise<Row[]>,
+  lookAlike: (rows: Row[]) => (values: Values) => Row | undefined,
+): Promise<(Row | undefined)[]> {
+  const imported = await importedRows(
+    sql,
+    entries.flatMap(({ keys }) => keys),
+  );
+  const idsOf = ({ keys, values }: Entry<Values>): string[] =>
+    [values.own_id, ...keys.map((key) => imported.get(key))].filter((id) => id !== undefined);
+  const claim = (row: Row | undefined): Row | undefined => {
+    if (row) claimed.add(row.id);
+    return row;
+  };
+
+  const known = new Map((await candidates(entries.flatMap(idsOf), [])).map((row) => [row.id, row]));
+  const matches = entries.map((entry) =>
+    claim(known.get(idsOf(entry).find((id) => known.has(id) && !claimed.has(id)) ?? "")),
+  );
+  const unknown = entries.filter((_, index) => !matches[index]).map(({ values }) => values);
+  const find = lookAlike(await candidates([], unknown));
+  return entries.map(({ values }, index) => matches[index] ?? claim(find(values)));
+}
+
+export async function saveKeys(
+  { sql, importId }: BatchContext,
+  entries: Entry<unknown>[],
+  ids: string[],
+): Promise<void> {
+  await sql.query("select fg_private.save_import_keys($1, $2, $3)", [
+    importId,
+    entries.flatMap(({ keys }) => keys),
+    entries.flatMap(({ keys }, index) => keys.map(() => ids[index])),
+  ]);
+}
+
+/** Hands out `count` ids in time order, so that rows keep the order of the file. */
+export async function newIds(sql: Sql, count: number): Promise<() => string> {
+  const { rows } = await sql.query<{ ids: string[] }>(
+    "select array(select fg_private.new_id() from generate_series(1, $1) order by 1 desc) as ids",
+    [count],
+  );
+  return () => {
+    const id = rows[0]?.ids.pop();
+    if (!id) throw new Error("A batch needed more ids than it had asked for.");
+    return id;
+  };
+}
+
+/** Whether writing `values` over `row` would change it. */
+export function differs(row: object, values: object): boolean {
+  return Object.entries(values).some(
+    ([field, value]) =>
+      field in row && JSON.stringify(value) !== JSON.stringify(row[field as keyof typeof row]),
+  );
+}
