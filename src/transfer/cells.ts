@@ -45,6 +45,8 @@ export function cleanText(cell: Cell | undefined): string {
   if (!cell) return "";
   const text = storable(cellText(cell))
     .replace(/[\u200b\u202a-\u202e\ufeff]/g, "")
+    // The CSV parser leaves a cell's quotes on if a space follows them.
+    .replace(/^"([^"]*)" +$/, "$1")
     .trim()
     .replace(/^="(.*)"$|^'(?=[\d=+@-])/s, (_, inner = "") => inner.replaceAll('""', '"').trim())
     .replace(/\r\n?/g, "\n")

@@ -77,6 +77,8 @@ export function eachRow(table: Table, report: Report, read: (row: Row) => void):
       const isAlone = first === cellText(row.cells.at(-1)).trim();
       if (footer.test(first) && (isAlone || /^(TOTAL|Totals?:?|Grand [Tt]otal)$/.test(first)))
         throw new BadRow(`${quote(first)} looks like a report's footer or a comment`);
+      if (!row.cells.some((cell) => /[\p{L}\p{N}]/u.test(cellText(cell))))
+        throw new BadRow("The row has no letter or digit");
       if (row.cells.length > table.header.length) {
         throw new BadRow(
           `The row has ${row.cells.length} cells and the header ${table.header.length}. A column needs a header, or a cell needs quotes`,

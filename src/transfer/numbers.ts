@@ -19,6 +19,7 @@ const spellings = {
 function readings(text: string): Partial<Record<DecimalMark, string>> {
   if (text.length > 60) return {};
   const compact = text
+    .replace(/[！-～]/g, (wide) => wide.normalize("NFKC"))
     .replace(/[−–]/g, "-")
     .replace(/’/g, "'")
     .replace(/\s+/g, " ")

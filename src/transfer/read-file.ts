@@ -55,7 +55,7 @@ export function readFile(file: Buffer, options: ReadOptions): ReadFile {
 function ignoredColumns({ header, rows }: Table, used: Set<number>): string[] {
   return header.flatMap((name, column) => {
     if (used.has(column)) return [];
-    if (name) return name.slice(0, 200).replaceAll("\0", "").toWellFormed();
+    if (name) return name;
     return rows.some(({ cells }) => cellText(cells[column]).trim()) ? `Column ${column + 1}` : [];
   });
 }

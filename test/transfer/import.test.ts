@@ -3,6 +3,7 @@ import { systemCaller } from "../../src/auth/caller.ts";
 import { lengths as customerLengths } from "../../src/transfer/customers/customer.ts";
 import { storeNextBatch } from "../../src/transfer/import.ts";
 import { lengths as itemLengths } from "../../src/transfer/items/read.ts";
+import { createClient } from "../support/client.ts";
 import { startServer } from "../support/server.ts";
 import { finished, progressOf, runImport, sample, upload } from "./support.ts";
 
@@ -271,6 +272,41 @@ test("one file sent three times at once makes no duplicates", async () => {
   );
   expect(results.map(({ created }) => created).sort()).toEqual([0, 0, 1500]);
   expect(await count(admin)).toBe(1500);
+});
+
+test("a read-only key may try a file, and not import it", async () => {
+  const admin = await server.company();
+  const { secret } = await admin.mutate(
+    "createApiKey",
+    { name: "Audit", readOnly: true },
+    "secret",
+  );
+  const key = createClient(server.url, secret);
+  expect(await upload(key, "customers?dryRun=true", "Name\nAnn")).toMatchObject({ created: 1 });
+  expect(await upload(key, "customers", "Name\nAnn")).toMatchObject({ status: 403 });
+});
+
+test("an edit that is made while a batch is under way is not overwritten", async () => {
+  const admin = await idle.company();
+  const { id } = await admin.create("customer", { lastName: "Lee", email: "a@x.test" });
+  await upload(admin, "customers", "Name,Email,Phone\nLee,a@x.test,555-0101");
+  const transaction = workerOf(idle, admin);
+  const overtaken = (work) =>
+    transaction((sql) =>
+      work({
+        async query(text, values) {
+          if (text.includes("import_customer_changes"))
+            await admin.update("customer", id, { accessCode: "1234" });
+          return sql.query(text, values);
+        },
+      }),
+    );
+  await expect(storeNextBatch(overtaken)).rejects.toThrow("version");
+  await storeNextBatch(transaction);
+  expect(await admin.get("customer", id, "phone accessCode")).toEqual({
+    phone: "555-0101",
+    accessCode: "1234",
+  });
 });
 
 test("a batch that keeps failing ends the import as FAILED, and the file can be sent again", async () => {

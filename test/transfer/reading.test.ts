@@ -83,6 +83,34 @@ test("a contact column makes a contact, and a display name that says more is kep
   ]);
 });
 
+test("odd characters in a header or after a quote reach no value", () => {
+  const { values } = read("customers", 'Name,Fax\x01\n"Lee, Ann" ,555-0100\n-----,-----');
+  expect(values).toMatchObject([{ first_name: "Ann", last_name: "Lee", notes: "Fax: 555-0100" }]);
+});
+
+test("an edited export is refused row by row", () => {
+  const [ann, bob, place] = [1, 2, 3].map((n) => `0000000${n}-0000-7000-8000-000000000000`);
+  const result = read(
+    "customers",
+    toCsv([
+      ["Fieldgraph ID", "Last Name", "Parent ID", "Address ID", "Latitude"],
+      [ann, "Ann", bob, place, "1.5"],
+      [ann, "Ann", bob, place, "1.5"],
+      [ann, "Anne", bob, "", ""],
+      [bob, "Bob", ann, "", ""],
+      ["7", "Cy", "", "", ""],
+      ["", "Di", "", "", "91"],
+      ["", "Ed", "", "", ""],
+    ]),
+  );
+  expect(result.values.map((customer) => customer.last_name)).toEqual(["Bob", "Ann", "Ed"]);
+  expect(result.problems.map(({ message }) => message)).toEqual(
+    ["same Address ID", "other customer values", "loop", "no Fieldgraph ID", "-90 to 90"].map(
+      (text) => expect.stringContaining(text),
+    ),
+  );
+});
+
 describe("bad rows", () => {
   test.each(["\n", "\r\n", "\r"])("are reported on the line where they start, with %j", (end) => {
     const file = [
@@ -181,6 +209,7 @@ describe("prices", () => {
     [".5", "0.5"],
     ["0,125", "0.125"],
     ["1.2E+03", "1200"],
+    ["１２．５", "12.5"],
     ["100", "100"],
   ])("%s is %s", (text, price) => {
     expect(prices([text])).toEqual([price]);
@@ -367,6 +396,7 @@ describe("a file that cannot be read is refused with its cause", () => {
     ["a form", () => '--x\r\nContent-Disposition: form-data; name="f"\r\n\r\nName\nAnn', /form/],
     ["Mac Roman", () => Buffer.from("Name\nJos\x8e", "latin1"), /encoding.*line 2/],
     ["a DOS code page", () => Buffer.from("Name\nAnn\nJos\x82", "latin1"), /encoding.*line 3/],
+    ["GBK", () => Buffer.from("Name\n\xcd\xf5\xd0\xa1\xc3\xf7", "latin1"), /encoding/],
     ["Windows-1251", () => Buffer.from("Name\n\xc8\xe2\xe0\xed", "latin1"), /encoding/],
     [
       "two encodings",

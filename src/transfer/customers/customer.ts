@@ -121,81 +121,22 @@ export function streetKey(address: Address): string {
   return `${fold(address.address_one)}/${fold(address.address_two)}`;
 }
 
-/** Whether two addresses on the same street lines contradict each other nowhere else. */
+export interface Area {
+  city: string;
+  postalCode: string;
+}
+
+export function areaOf(address: Address): Area {
+  return { city: fold(address.city), postalCode: fold(address.postal_code).replace(/^0+/, "") };
+}
+
+/** Whether neither contradicts the other. One may say less, as 07601 does of 07601-1234. */
+export function overlap(a: Area, b: Area): boolean {
+  const agree = (x: string, y: string): boolean => x.startsWith(y) || y.startsWith(x);
+  return agree(a.city, b.city) && agree(a.postalCode, b.postalCode);
+}
+
+/** For two addresses with the same street lines. */
 export function isSamePlace(a: Address, b: Address): boolean {
-  const agree = (x = "", y = ""): boolean => !x || !y || x.startsWith(y) || y.startsWith(x);
-  return (
-    agree(fold(a.city), fold(b.city)) &&
-    agree(fold(a.postal_code).replace(/^0+/, ""), fold(b.postal_code).replace(/^0+/, ""))
-  );
-}
-
-/** A customer's own emails and phones, and those of the contacts that bear its name. */
-function reach(customer: Customer): { emails: string[]; phones: string[] } {
-  const name = fold(fullName(customer));
-  const selves = customer.contacts.filter((contact) => name.includes(fold(fullName(contact))));
-  const phones = [customer.phone, ...selves.flatMap((self) => phoneFields.map((key) => self[key]))];
-  return {
-    emails: [customer, ...selves].flatMap(({ email }) => email?.toLowerCase() || []),
-    phones: phones
-      .map((phone) => phoneKey(phone ?? ""))
-      // Not 555-555-5555 or the like, which stands for no number.
-      .filter((digits) => /^\d{7}/.test(digits) && !/^(\d)\1*$/.test(digits)),
-  };
-}
-
-export interface Directory<Known> {
-  add(customer: Customer, known: Known): void;
-  find(customer: Customer, isFree: (known: Known) => boolean): Known | undefined;
-}
-
-/**
- * Finds the customer that a row is about. A name alone never decides: it takes the name and an email
- * or a phone, or the name and a street where no email or phone says otherwise.
- */
-export function createDirectory<Known>(): Directory<Known> {
-  const byDetail = new Map<string, { customer: Customer; known: Known }[]>();
-  const details = (customer: Customer, name: string): string[] => {
-    const { emails, phones } = reach(customer);
-    const streets = customer.addresses.filter((address) => address.address_one).map(streetKey);
-    return [...emails, ...phones, ...streets].map((detail) => `${name} ${detail}`);
-  };
-  const areNeighbours = (a: Customer, b: Customer, detail: string): boolean => {
-    const [ours, theirs] = [reach(a), reach(b)];
-    const on = ({ addresses }: Customer): Address[] =>
-      addresses.filter((address) => detail.endsWith(` ${streetKey(address)}`));
-    return (
-      !(ours.emails.length && theirs.emails.length) &&
-      !(ours.phones.length && theirs.phones.length) &&
-      on(a).some((here) => on(b).some((there) => isSamePlace(here, there)))
-    );
-  };
-  return {
-    add(customer, known) {
-      // A row with no name is found by its email alone, and finds by it.
-      const anyName = customer.email ? [`* ${customer.email.toLowerCase()}`] : [];
-      for (const detail of [...details(customer, fold(fullName(customer))), ...anyName]) {
-        const others = byDetail.get(detail);
-        if (!others) byDetail.set(detail, [{ customer, known }]);
-        else if (others.length < 100 && others.at(-1)?.known !== known)
-          others.push({ customer, known });
-      }
-    },
-    find(customer, isFree) {
-      const name = fold(fullName(customer));
-      const email = customer.email?.toLowerCase();
-      const wanted = name ? [...details(customer, name), ` ${email}`] : [`* ${email}`];
-      for (const detail of wanted) {
-        const isStreet = detail.includes("/") && !detail.includes("@");
-        const match = byDetail
-          .get(detail)
-          ?.find(
-            (other) =>
-              isFree(other.known) && (!isStreet || areNeighbours(customer, other.customer, detail)),
-          );
-        if (match) return match.known;
-      }
-      return undefined;
-    },
-  };
+  return overlap(areaOf(a), areaOf(b));
 }

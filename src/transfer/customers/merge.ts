@@ -106,12 +106,18 @@ function pair<Values extends Part>(
 ): [Values, Stored<Values> | undefined][] {
   if (!stored?.length) return parts.map((part) => [part, undefined]);
   const byId = new Map(stored.map((row) => [row.id, row]));
-  const byKey = Map.groupBy(stored, keyOf);
-  const free = new Set(stored);
+  const free = new Map([...Map.groupBy(stored, keyOf)].map(([key, rows]) => [key, new Set(rows)]));
   const take = (row: Stored<Values> | undefined): Stored<Values> | undefined =>
-    row && free.delete(row) ? row : undefined;
+    row && free.get(keyOf(row))?.delete(row) ? row : undefined;
+  // A file that is sent again has its parts in the stored order, so the match is among the first few.
   const search = (part: Values, test: typeof isLike): Stored<Values> | undefined =>
-    take(byKey.get(keyOf(part))?.find((row) => free.has(row) && test(row, part)));
+    take(
+      free
+        .get(keyOf(part))
+        ?.values()
+        .take(20)
+        .find((row) => test(row, part)),
+    );
   return parts
     .map((part) => take(byId.get(part.own_id ?? "")))
     .map((row, index) => row ?? search(parts[index] as Values, (old, part) => !differs(old, part)))

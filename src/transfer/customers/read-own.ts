@@ -111,6 +111,7 @@ export function readOwnExport(
   const readContact = readerOf(contactColumns);
 
   const byKey = new Map<string, Entry<Customer> & { cells: string }>();
+  const detailIds = new Set<string>();
   const countedKey = createKeyCounter();
   eachRow(table, report, (row) => {
     const own = readCustomer(row);
@@ -120,6 +121,9 @@ export function readOwnExport(
     checkCustomer(values);
     if (!values.tax_rate !== !values.tax_percent)
       throw new BadRow("Tax Rate and Tax Percent must be given together");
+    const ids = [...addresses, ...contacts].flatMap(({ own_id }) => own_id ?? []);
+    if (ids.some((id) => detailIds.has(`${values.own_id} ${id}`)))
+      throw new BadRow("An earlier row has the same Address ID or Contact ID");
     const key = values.own_id ?? countedKey(values);
     const cells = JSON.stringify(own);
     const earlier = byKey.get(key);
@@ -130,6 +134,7 @@ export function readOwnExport(
       earlier.values.addresses.push(...addresses);
       earlier.values.contacts.push(...contacts);
     }
+    for (const id of ids) detailIds.add(`${values.own_id} ${id}`);
   });
 
   const entries = new Map<string, Entry<Customer>>();

@@ -12,7 +12,8 @@ import {
 import type { Table } from "../files/table.ts";
 import { meaningsOf, scoreHeader } from "./columns.ts";
 import { combine } from "./combine.ts";
-import { type Customer, checkCustomer, createDirectory, fullName } from "./customer.ts";
+import { type Customer, checkCustomer, fullName } from "./customer.ts";
+import { createDirectory } from "./directory.ts";
 import { readOwnExport } from "./read-own.ts";
 import { type CustomerRow, readRow } from "./read-row.ts";
 

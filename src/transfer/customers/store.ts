@@ -7,7 +7,8 @@ import {
   type Outcome,
   saveKeys,
 } from "../matching.ts";
-import { type Customer, createDirectory, fullName } from "./customer.ts";
+import { type Customer, fullName } from "./customer.ts";
+import { createDirectory } from "./directory.ts";
 import { mergeCustomer, type StoredCustomer, type Writes } from "./merge.ts";
 
 export async function storeCustomers(

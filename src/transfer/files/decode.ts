@@ -8,8 +8,8 @@ const remedy = "Save the file as CSV UTF-8, or name its encoding with the `encod
 const implausible = new RegExp(
   [
     String.raw`[\x81\x8d\x8f\x90\x9d]`,
-    // Another alphabet.
-    "[À-ÿ]{4}",
+    // Another script. A row of equal signs is a rule or a bullet.
+    String.raw`(?!(.)\1\1)[^\0-\x7f\xa0]{4}`,
     // DOS, Mac and Central European letters come out as signs, or as capitals, in a word.
     "[a-z][‚ƒ„†‡ˆ‰‹ŠŒŽŸ˜›¡¤¥¯]",
     "[a-zA-Z][“”•¢£§³¹¿±¶][a-z]",

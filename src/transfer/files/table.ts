@@ -61,10 +61,17 @@ export function toTable(rows: Row[], scoreOf: HeaderScore): Table | undefined {
   const { index, score } = findHeader(rows, scoreOf);
   if (score === 0) return undefined;
   if (rows.length - index - 1 > fileLimits.rows) throw tooManyRows();
-  const header = Array.from(rows[index]?.cells ?? [], (cell) => cellText(cell).trim());
+  // Headers end up in messages and notes, so they must be short and storable.
+  const toName = (cell: Cell | undefined): string =>
+    cellText(cell)
+      .slice(0, 200)
+      .replace(/\p{Cc}+/gu, " ")
+      .toWellFormed()
+      .trim();
+  const header = Array.from(rows[index]?.cells ?? [], toName);
   // A printed report, or two files joined, has its header more than once.
   const isHeader = ({ cells }: Row): boolean =>
     cells.length === header.length &&
-    header.every((name, column) => cellText(cells[column]).trim() === name);
+    header.every((name, column) => toName(cells[column]) === name);
   return { header, rows: rows.slice(index + 1).filter((row) => !isHeader(row)), otherSheets: [] };
 }
