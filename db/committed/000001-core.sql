@@ -1,5 +1,5 @@
 --! Previous: -
---! Hash: sha1:143ee102b538a83ca79e29f7d91b5deeb3e239e7
+--! Hash: sha1:7c52441358e2c78eb20007a13f53f4dce6f80e35
 --! Message: core
 
 --! Included 010-core/010-schemas.sql
@@ -429,7 +429,8 @@ begin
     parent := fg_private.find_task(parent_id);
     perform fg_private.require(parent.id is not null, 'after', 'names a task that does not exist');
     if parent.state = 'completed' then return; end if;
-    update pgboss.job set blocking = true where name = parent.name and id = parent_id and state <> 'completed';
+    update pgboss.job set blocking = true, deletion_seconds = case state when 'failed' then 0 else deletion_seconds end
+    where name = parent.name and id = parent_id and state <> 'completed';
     exit when found;
   end loop;
   insert into pgboss.job_dependency values (task, task_id, parent.name, parent_id) on conflict do nothing;
@@ -466,13 +467,9 @@ begin
     if length(key) > 200 then key := encode(sha256(convert_to(key, 'utf8')), 'hex'); end if;
   end if;
 
+  -- The insert comes first because it needs no plan: looking for a duplicate before each task of a
+  -- burst of 20,000 took 52 s with statistics from an empty queue.
   loop
-    if queue.policy = 'short' then
-      -- The lock keeps workers off the waiting task until the caller has committed what it is to see.
-      select id into task_id from pgboss.job
-      where name = task and coalesce(singleton_key, '') = key and state = 'created' and policy = 'short' for share;
-      exit when found;
-    end if;
     insert into pgboss.job (
       name, data, group_id, singleton_key, priority, created_on, start_after, keep_until, expire_seconds,
       deletion_seconds, retry_limit, retry_delay, retry_backoff, retry_delay_max, policy, dead_letter, heartbeat_seconds)
@@ -490,8 +487,11 @@ begin
       end loop;
       exit;
     end if;
-    -- Another transaction has committed the same key meanwhile.
-    assert key is not null, 'the task has no key, and its queue needs one';
+    -- The lock keeps workers off the waiting task until the caller has committed what it is to see.
+    -- If a worker has just taken it, the next insert succeeds.
+    select id into task_id from pgboss.job
+    where name = task and coalesce(singleton_key, '') = coalesce(key, '') and state = 'created' and policy = 'short' for share;
+    exit when found;
   end loop;
   if run_at <= clock_timestamp() then perform fg_private.wake_workers(task); end if;
   return task_id;

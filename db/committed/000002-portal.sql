@@ -1,5 +1,5 @@
---! Previous: sha1:143ee102b538a83ca79e29f7d91b5deeb3e239e7
---! Hash: sha1:662804250d851597de2ad6fe03e3bb53f144df21
+--! Previous: sha1:7c52441358e2c78eb20007a13f53f4dce6f80e35
+--! Hash: sha1:d6e6e1f2ed14e17c8527ae3bf01379c0f8adf898
 --! Message: portal
 
 --! Included 015-portal/010-person.sql

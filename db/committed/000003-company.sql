@@ -1,5 +1,5 @@
---! Previous: sha1:662804250d851597de2ad6fe03e3bb53f144df21
---! Hash: sha1:131256c29773c6eb8db959c7c07fb94893c2ea4f
+--! Previous: sha1:d6e6e1f2ed14e17c8527ae3bf01379c0f8adf898
+--! Hash: sha1:ec21cc746228f70f3b9a97de0532a987a5bcca32
 --! Message: company
 
 --! Included 020-company/010-tenant.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:131256c29773c6eb8db959c7c07fb94893c2ea4f
---! Hash: sha1:d7c5681daa3fde3fb6c60e4b0c607d9b2685894e
+--! Previous: sha1:ec21cc746228f70f3b9a97de0532a987a5bcca32
+--! Hash: sha1:46e22a5ca8c78f5a2e34ffb7050305cb58ad80a8
 --! Message: accounts
 
 --! Included 040-accounts/010-account.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:d7c5681daa3fde3fb6c60e4b0c607d9b2685894e
---! Hash: sha1:4bea36219f7ba932a928e40012fc28401361d387
+--! Previous: sha1:46e22a5ca8c78f5a2e34ffb7050305cb58ad80a8
+--! Hash: sha1:e208236fd185c4fda2d36e31c819c76fc3540f16
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:4bea36219f7ba932a928e40012fc28401361d387
---! Hash: sha1:b37f2b665800e324d89967dc2d28cf887861cf4b
+--! Previous: sha1:e208236fd185c4fda2d36e31c819c76fc3540f16
+--! Hash: sha1:69a1e2ef5d41ed91ef8b1b8159ea95d613236c38
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql

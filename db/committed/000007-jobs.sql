@@ -1,5 +1,5 @@
---! Previous: sha1:b37f2b665800e324d89967dc2d28cf887861cf4b
---! Hash: sha1:ca84548c1988e1280e8d5e6f837d1c1a677ce48f
+--! Previous: sha1:69a1e2ef5d41ed91ef8b1b8159ea95d613236c38
+--! Hash: sha1:be5ee4e574f2cf1e165c545ccc71288985519516
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:ca84548c1988e1280e8d5e6f837d1c1a677ce48f
---! Hash: sha1:786bf6691818b3268d709a7aff6a53aa4cd5a879
+--! Previous: sha1:be5ee4e574f2cf1e165c545ccc71288985519516
+--! Hash: sha1:76f9ba5e0a52e7803cf1e785db6081b8e03e6bb7
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:786bf6691818b3268d709a7aff6a53aa4cd5a879
---! Hash: sha1:30e68ae14e185abd6bf01aeddf167dd26cfa3e12
+--! Previous: sha1:76f9ba5e0a52e7803cf1e785db6081b8e03e6bb7
+--! Hash: sha1:3d14fc76efe003170d8b89ddce4dea3f04168bca
 --! Message: scheduling
 
 --! Included 090-scheduling/010-visits.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:30e68ae14e185abd6bf01aeddf167dd26cfa3e12
---! Hash: sha1:b94a65a073d168188959afe685c8867e014967dd
+--! Previous: sha1:3d14fc76efe003170d8b89ddce4dea3f04168bca
+--! Hash: sha1:b6175ab3d95a2330c904de390f68deb46b7c2423
 --! Message: attachments
 
 --! Included 100-attachments/010-attachment.sql

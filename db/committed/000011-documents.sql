@@ -1,5 +1,5 @@
---! Previous: sha1:b94a65a073d168188959afe685c8867e014967dd
---! Hash: sha1:4c2c1e50c75d815654af6b39773d04ad6586430d
+--! Previous: sha1:b6175ab3d95a2330c904de390f68deb46b7c2423
+--! Hash: sha1:86eeb2eb834e337f7dc84c4b2d8d9210c242df91
 --! Message: documents
 
 --! Included 105-documents/010-document.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:4c2c1e50c75d815654af6b39773d04ad6586430d
---! Hash: sha1:c49ba01df0be456d7deeb324fde71d485f2ac2b9
+--! Previous: sha1:86eeb2eb834e337f7dc84c4b2d8d9210c242df91
+--! Hash: sha1:a8f4accdf72369c8fd4eeafc46fa25909abdbffc
 --! Message: estimates
 
 --! Included 110-estimates/010-steps.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:c49ba01df0be456d7deeb324fde71d485f2ac2b9
---! Hash: sha1:bb42e6f22ba5227155d2b62f1c8c18ad58b4c759
+--! Previous: sha1:a8f4accdf72369c8fd4eeafc46fa25909abdbffc
+--! Hash: sha1:b03a0379aa4914713c5087a56484754b43cb13ee
 --! Message: billing
 
 --! Included 120-billing/010-invoice.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:bb42e6f22ba5227155d2b62f1c8c18ad58b4c759
---! Hash: sha1:6b4e7ce21bbfcf37300c10684077862ec94d3370
+--! Previous: sha1:b03a0379aa4914713c5087a56484754b43cb13ee
+--! Hash: sha1:fffe37c301d772c995f2f1415e0d5ecce5f1ac19
 --! Message: fielders
 
 --! Included 130-fielders/010-invitations.sql

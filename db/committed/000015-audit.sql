@@ -1,5 +1,5 @@
---! Previous: sha1:6b4e7ce21bbfcf37300c10684077862ec94d3370
---! Hash: sha1:30db138e5c41197defcce541cd1fdf885b7ebe5f
+--! Previous: sha1:fffe37c301d772c995f2f1415e0d5ecce5f1ac19
+--! Hash: sha1:e0834dc1a7f3b5607506874e92c9d2d04264a984
 --! Message: audit
 
 --! Included 135-audit/010-audit-event.sql

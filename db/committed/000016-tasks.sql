@@ -1,5 +1,5 @@
---! Previous: sha1:30db138e5c41197defcce541cd1fdf885b7ebe5f
---! Hash: sha1:a5f230e8de64b0545ca5ace88b0fef10965e4f42
+--! Previous: sha1:e0834dc1a7f3b5607506874e92c9d2d04264a984
+--! Hash: sha1:fa44c5fb38b9a168edd54d6edabc925290c2d016
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql

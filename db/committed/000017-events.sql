@@ -1,5 +1,5 @@
---! Previous: sha1:a5f230e8de64b0545ca5ace88b0fef10965e4f42
---! Hash: sha1:d302b188d15decd83080f4175354ca98d4b08433
+--! Previous: sha1:fa44c5fb38b9a168edd54d6edabc925290c2d016
+--! Hash: sha1:61dd4a38c0b381fdfe04468e75629d543316bdda
 --! Message: events
 
 --! Included 142-events/010-events.sql

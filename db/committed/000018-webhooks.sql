@@ -1,5 +1,5 @@
---! Previous: sha1:d302b188d15decd83080f4175354ca98d4b08433
---! Hash: sha1:2426d86afeaa71ebeb63a41c67c069cbb92a97a7
+--! Previous: sha1:61dd4a38c0b381fdfe04468e75629d543316bdda
+--! Hash: sha1:c3d55848d3a3207fd3d2d183ea1c1f6df7422cb6
 --! Message: webhooks
 
 --! Included 144-webhooks/010-endpoint.sql
@@ -170,7 +170,8 @@ begin
   ) then
     perform fg_private.fail('INVALID_STATE', 'The endpoint is switched off or deleted. Set isActive, or restore it, first.');
   end if;
-  perform fg_private.enqueue('deliver-webhook', jsonb_build_object('tenantId', delivery.tenant_id, 'deliveryId', delivery.id));
+  -- Someone is waiting for this one, so it goes ahead of any backlog.
+  perform fg_private.enqueue('deliver-webhook', jsonb_build_object('tenantId', delivery.tenant_id, 'deliveryId', delivery.id), priority => 1);
   return fg_private.as_delivery(delivery);
 end $$;
 comment on function fg.replay_webhook_delivery is 'Posts a delivery again now, with the same id and body and a fresh set of retries. For admins.

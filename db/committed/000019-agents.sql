@@ -1,5 +1,5 @@
---! Previous: sha1:2426d86afeaa71ebeb63a41c67c069cbb92a97a7
---! Hash: sha1:657aaaa609c4ce7ee2e0f6b939353366245f54cf
+--! Previous: sha1:c3d55848d3a3207fd3d2d183ea1c1f6df7422cb6
+--! Hash: sha1:c88d550daeb19d96b916d0188e0e01d014ebcf1f
 --! Message: agents
 
 --! Included 146-agents/010-route.sql
@@ -128,8 +128,9 @@ grant execute on function fg.agent_task, fg.agent_tasks to fg_employee;
 --! EndIncluded 146-agents/020-task.sql
 
 --! Included 146-agents/030-protocol.sql
+-- With statistics from an empty queue, the planner would sort a whole backlog for each task.
 create or replace function fg.claim_agent_tasks(queue text, count integer, lease_seconds integer)
-returns fg.agent_task[] language plpgsql security definer set search_path = '' as $$
+returns fg.agent_task[] language plpgsql security definer set search_path = '' set enable_sort = off as $$
 declare
   tenant constant uuid := fg_private.tenant_id();
   span constant interval := make_interval(secs => coalesce(lease_seconds, 60));

@@ -1,5 +1,5 @@
---! Previous: sha1:657aaaa609c4ce7ee2e0f6b939353366245f54cf
---! Hash: sha1:cce7425e9278c422f2159a830d38b49aa071031e
+--! Previous: sha1:c88d550daeb19d96b916d0188e0e01d014ebcf1f
+--! Hash: sha1:1da44c99ca9b7e4d09c499472fd4667475caf6f2
 --! Message: schedules
 
 --! Included 148-schedules/010-recurring-job.sql

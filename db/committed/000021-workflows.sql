@@ -1,5 +1,5 @@
---! Previous: sha1:cce7425e9278c422f2159a830d38b49aa071031e
---! Hash: sha1:3257c5613760f80d852264bf07c69b90cc999154
+--! Previous: sha1:1da44c99ca9b7e4d09c499472fd4667475caf6f2
+--! Hash: sha1:b1507acf69b0237a6b9d0abf58ec73e1fff02f58
 --! Message: workflows
 
 --! Included 150-workflows/010-run.sql

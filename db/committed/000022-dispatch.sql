@@ -1,5 +1,5 @@
---! Previous: sha1:3257c5613760f80d852264bf07c69b90cc999154
---! Hash: sha1:55bbf192dfa3404eef53d42e42f266bdc21f9783
+--! Previous: sha1:b1507acf69b0237a6b9d0abf58ec73e1fff02f58
+--! Hash: sha1:27979eae19612423e16e74354d590b72334e2aa8
 --! Message: dispatch
 
 --! Included 155-dispatch/010-dispatch.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:55bbf192dfa3404eef53d42e42f266bdc21f9783
---! Hash: sha1:3f5180d80ba026cb5974d993b3b50637a223520f
+--! Previous: sha1:27979eae19612423e16e74354d590b72334e2aa8
+--! Hash: sha1:02d08e44e0a5538e45c670fcc5720bb6d01bae50
 --! Message: sync
 
 --! Included 160-sync/010-changes.sql

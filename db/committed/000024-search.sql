@@ -1,5 +1,5 @@
---! Previous: sha1:3f5180d80ba026cb5974d993b3b50637a223520f
---! Hash: sha1:1c5733f08808febbd59376f9f8aea94a4757450d
+--! Previous: sha1:02d08e44e0a5538e45c670fcc5720bb6d01bae50
+--! Hash: sha1:f85e1c7f52dc871382f34b8ffbef848621b57c06
 --! Message: search
 
 --! Included 170-search/010-entries.sql

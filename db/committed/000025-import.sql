@@ -1,5 +1,5 @@
---! Previous: sha1:1c5733f08808febbd59376f9f8aea94a4757450d
---! Hash: sha1:a6a9e282a6e9cfb237b91fe7daf13180c079074e
+--! Previous: sha1:f85e1c7f52dc871382f34b8ffbef848621b57c06
+--! Hash: sha1:5ec92ccca4215be50ceea1d2633ead03401f2ee1
 --! Message: import
 
 --! Included 175-import/010-import.sql

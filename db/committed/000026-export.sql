@@ -1,5 +1,5 @@
---! Previous: sha1:a6a9e282a6e9cfb237b91fe7daf13180c079074e
---! Hash: sha1:be2e7fcbf7ebc643246e9f4f2e1cb3b33044a98c
+--! Previous: sha1:5ec92ccca4215be50ceea1d2633ead03401f2ee1
+--! Hash: sha1:06bad2a126ee8716eb4ebff4db9ef77ac5c68ace
 --! Message: export
 
 --! Included 178-export/010-records.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:be2e7fcbf7ebc643246e9f4f2e1cb3b33044a98c
---! Hash: sha1:f1f3ade74c63161150574797bcdb834e2015552f
+--! Previous: sha1:06bad2a126ee8716eb4ebff4db9ef77ac5c68ace
+--! Hash: sha1:c854a176b378fb9ca7f5f46481de91e9a8b30e90
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

@@ -158,6 +158,27 @@ test("duplicates fold into the waiting task, which does not start before their c
   expect(await add(server, "folded", { key: "a" })).not.toBe(ids[0]);
 });
 
+test("a burst of distinct keys reads no more of the queue as it grows", async () => {
+  await install(task("keyed", nothing, { deduplicateBy: ["n"] }));
+  await server.sql("analyze pgboss.job_common");
+  const client = await database.owner.connect();
+  const rowsRead = async () =>
+    (
+      await client.query(
+        "select (seq_tup_read + idx_tup_fetch)::int as n from pg_stat_xact_all_tables where relname = 'job_common'",
+      )
+    ).rows[0].n;
+  await client.query("begin");
+  const before = await rowsRead();
+  await client.query(
+    "select fg_private.enqueue('keyed', jsonb_build_object('n', n)) from generate_series(1, 500) n",
+  );
+  const read = (await rowsRead()) - before;
+  await client.query("rollback");
+  client.release();
+  expect(read).toBeLessThan(5 * 500);
+});
+
 test("tasks with one key run in strict order, also past a retry, while other keys go on", async () => {
   const ran = { a: [], b: [] };
   const ordered = task(
