@@ -174,7 +174,9 @@ test("the dashboard shows queues and tasks to the operator alone, and changes no
   for (const other of ["schedules", "warnings", "queues/dead-letters", "_.data"])
     expect((await browser(`/admin/tasks/${other}`)).status).toBe(200);
   const path = `/admin/tasks/queues/idle/jobs/${id}`;
-  expect((await browser(`${path}.data`)).headers.get("x-remix-redirect")).toBe(path);
+  expect((await browser(`${path}.data`)).headers.get("x-remix-redirect")).toBe(
+    `/queues/idle/jobs/${id}`,
+  );
   expect(await (await browser(path)).json()).toMatchObject({ id, state: "WAITING" });
   expect((await admin.fetch(path)).status).toBe(403);
   const form = { method: "POST", body: new URLSearchParams({ intent: "cancel" }) };

@@ -64,9 +64,10 @@ const addRoutes: AddRoutes = (app, { services, gate }) => {
     },
   });
 
-  // React Router fetches a page's data from its address plus `.data`. This answer makes it load the page.
+  // React Router fetches a page's data from its address plus `.data`. This answer makes it load
+  // the page, to whose path it adds the base itself.
   app.get(`${basePath}/queues/:queue/jobs/:id.data`, admit, (req, res) => {
-    const page = req.path.slice(0, -".data".length);
+    const page = req.path.slice(basePath.length, -".data".length);
     res.status(204).set({ "x-remix-redirect": page, "x-remix-reload-document": "true" }).end();
   });
 
