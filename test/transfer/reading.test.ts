@@ -53,6 +53,21 @@ describe.each([
   });
 });
 
+test.each(["jobber-customers", "housecall-customers", "google-contacts", "outlook-contacts"])(
+  "the order of the columns of %s decides nothing",
+  (name) => {
+    const text = name.startsWith("outlook")
+      ? new TextDecoder("windows-1252").decode(sample(name))
+      : sample(name);
+    // Without the last column, which in one sample repeats a header and so does depend on its place.
+    const rows = parse(text, { relax_quotes: true, relax_column_count: true });
+    const cut = rows.map((row) => Array.from(rows[0].slice(0, -1), (_, index) => row[index] ?? ""));
+    const { values } = read("customers", toCsv(cut));
+    expect(values).toHaveLength(2);
+    expect(read("customers", toCsv(cut.map((row) => row.toReversed()))).values).toEqual(values);
+  },
+);
+
 test("over a hundred address groups, and a repeated group, are all read", () => {
   const groups = [...Array.from({ length: 120 }, (_, index) => index + 1), 1];
   const header = groups.flatMap((n) => [`Address_${n} Street Line 1`, `Address_${n} City`]);
@@ -405,6 +420,7 @@ describe("a file that cannot be read is refused with its cause", () => {
     ],
     ["too many rows", () => `Name\n${"a\n".repeat(500_100)}`, /row limit is 500000/],
     ["too many columns", () => `Name${",a".repeat(2000)}\nAnn`, /column limit is 2000/],
+    ["an endless line", () => `Name\n${",".repeat(100_001)}`, /column limit is 2000/],
     ["too much when unpacked", padded, /unpacked size limit is 5000000/],
     ["more when unpacked than it claims", understated, /damaged/],
   ])("%s", (_, file, message) => {

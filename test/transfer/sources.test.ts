@@ -67,7 +67,7 @@ const sources = {
     "RESIDENTIAL | only@example.test | true",
   ],
   "outlook-contacts": [
-    'COMMERCIAL | Café Éclair | Zoé | D’Arcy | zoe@eclair.test | 802-555-0180 | true | Quoted 90 €\nSays "soon"',
+    'COMMERCIAL | Café Éclair | Zoé | D’Arcy | zoe@eclair.test | 802-555-0181 | true | Quoted 90 €\nSays "soon"',
     "- 1 Market Sq | Rear door | Burlington | VT | 05401 | United States | true",
     "- 6 Fern Hill | Shelburne | VT | 05482 | true",
     "- Mme | Zoé | D’Arcy | 802-555-0181 | 802-555-0180",

@@ -1,5 +1,5 @@
 import { fold, keyMatching, whole } from "../cells.ts";
-import type { PhoneField } from "./customer.ts";
+import { type PhoneField, phoneFields } from "./customer.ts";
 
 const of = "(?:customer|client|account)";
 
@@ -52,7 +52,7 @@ const addressParts = {
 export type Field = keyof typeof fields;
 export type AddressPart = keyof typeof addressParts;
 
-export type Meaning =
+type Meaning =
   | { field: Field }
   | { place: string; part: AddressPart }
   /** A main number has no slot. `number` pairs a numbered column with its label. */
@@ -73,7 +73,7 @@ export function phoneSlot(label: string): PhoneField {
   return /work|business|office|company/i.test(label) ? "phone_work" : "phone_other";
 }
 
-export function meaningOf(header: string): Meaning | undefined {
+function meaningOf(header: string): Meaning | undefined {
   const name = header.length > 100 ? "" : fold(header.replace(/^(customer|client) ?#$/i, "id"));
   if (!name) return undefined;
   const field = keyMatching(fields, name);
@@ -93,17 +93,34 @@ export function meaningOf(header: string): Meaning | undefined {
   return { phone: true, slot: label ? phoneSlot(label) : undefined, number };
 }
 
-/** Like `meaningOf` for a whole header, where an address column that comes again starts another address. */
-export function meaningsOf(header: string[]): (Meaning | undefined)[] {
+export interface Column {
+  index: number;
+  header: string;
+  meaning: Meaning;
+}
+
+/**
+ * The columns that mean something, main ones first, so that their order in the file decides nothing.
+ * An address column that comes again starts another address.
+ */
+export function findColumns(headers: string[]): Column[] {
   const seen = new Map<string, number>();
-  return header.map((name) => {
-    const meaning = meaningOf(name);
-    if (!meaning || !("place" in meaning)) return meaning;
-    const key = fold(name);
-    const count = seen.get(key) ?? 0;
-    seen.set(key, count + 1);
-    return count === 0 ? meaning : { ...meaning, place: `${meaning.place} ${count}` };
+  const columns = headers.flatMap((header, index): Column[] => {
+    const meaning = meaningOf(header);
+    if (!meaning) return [];
+    const count = seen.get(fold(header)) ?? 0;
+    seen.set(fold(header), count + 1);
+    if ("place" in meaning && count > 0) meaning.place += ` ${count}`;
+    return [{ index, header, meaning }];
   });
+  const { compare } = new Intl.Collator("en", { numeric: true });
+  return columns.sort((a, b) => rank(a) - rank(b) || compare(fold(a.header), fold(b.header)));
+}
+
+function rank({ header, meaning }: Column): number {
+  if ("place" in meaning) return Number(meaning.place.split(" ")[1] ?? 0);
+  if ("phone" in meaning && meaning.slot) return 1 + phoneFields.indexOf(meaning.slot);
+  return /^(additional|other|secondary|alt|cc|billing)/i.test(header) ? 1 : 0;
 }
 
 const naming: Field[] = [

@@ -1,7 +1,7 @@
 import { cleanText, fold, isPlaceholder, oneLine, readYesNo, withAllDigits } from "../cells.ts";
 import { given } from "../entries.ts";
 import type { Row } from "../files/table.ts";
-import { type AddressPart, type Field, type Meaning, phoneSlot } from "./columns.ts";
+import { type AddressPart, type Column, type Field, phoneSlot } from "./columns.ts";
 import {
   type Address,
   type Contact,
@@ -29,20 +29,15 @@ export interface CustomerRow {
 type Value = { text: string; header: string };
 type Place = Partial<Record<AddressPart, string>>;
 
-export function readRow(
-  row: Row,
-  header: string[],
-  meanings: (Meaning | undefined)[],
-): CustomerRow {
+export function readRow(row: Row, columns: Column[]): CustomerRow {
   const values: Partial<Record<Field, Value[]>> = {};
   const places = new Map<string, Place>();
   const labels = new Map<string, string>();
   const numbers: (Value & { slot?: PhoneField; number?: string })[] = [];
-  row.cells.forEach((cell, column) => {
-    const meaning = meanings[column];
-    const text = meaning && cleanText(cell);
-    if (!meaning || !text) return;
-    const value = { text, header: header[column] ?? "" };
+  for (const { index, header, meaning } of columns) {
+    const text = cleanText(row.cells[index]);
+    if (!text) continue;
+    const value = { text, header };
     if ("field" in meaning) values[meaning.field] = [...(values[meaning.field] ?? []), value];
     else if ("phone" in meaning) numbers.push({ ...meaning, ...value });
     else if ("labelOfPhone" in meaning) labels.set(meaning.labelOfPhone, text);
@@ -51,7 +46,7 @@ export function readRow(
       place[meaning.part] = join(", ", place[meaning.part], text);
       places.set(meaning.place, place);
     }
-  });
+  }
 
   const all = (field: Field): string[] => values[field]?.map(({ text }) => text) ?? [];
   const notes = [...new Set(all("notes"))];

@@ -10,7 +10,7 @@ import {
   type Report,
 } from "../entries.ts";
 import type { Table } from "../files/table.ts";
-import { meaningsOf, scoreHeader } from "./columns.ts";
+import { type Column, findColumns, scoreHeader } from "./columns.ts";
 import { combine } from "./combine.ts";
 import { type Customer, checkCustomer, fullName } from "./customer.ts";
 import { createDirectory } from "./directory.ts";
@@ -32,20 +32,19 @@ export const customerFormat: Format<Customer> = {
   read(table, report) {
     if (table.header.some((name) => fold(name) === ownIdHeader))
       return readOwnExport(table, report);
-    const meanings = meaningsOf(table.header);
-    const groups = groupRows(table, report, meanings);
-    const columns = meanings.flatMap((meaning, column) => (meaning ? column : []));
-    return { entries: toEntries(groups, report), columns };
+    const columns = findColumns(table.header);
+    const groups = groupRows(table, report, columns);
+    return { entries: toEntries(groups, report), columns: columns.map(({ index }) => index) };
   },
 };
 
 /** Gathers the rows of each customer. Rows with different ids are never the same customer. */
-function groupRows(table: Table, report: Report, meanings: ReturnType<typeof meaningsOf>): Group[] {
+function groupRows(table: Table, report: Report, columns: Column[]): Group[] {
   const groups: Group[] = [];
   const byId = new Map<string, Group>();
   const directory = createDirectory<Group>();
   eachRow(table, report, (row) => {
-    const read = readRow(row, table.header, meanings);
+    const read = readRow(row, columns);
     const { sourceId } = read;
     const customer = combine([read]);
     checkCustomer(customer);

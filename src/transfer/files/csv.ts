@@ -1,4 +1,5 @@
 import { CsvError, type Options, parse } from "csv-parse/sync";
+import { limitExceeded } from "../../errors.ts";
 import { fileLimits } from "../limits.ts";
 import { countLineEnds } from "./decode.ts";
 import {
@@ -14,10 +15,12 @@ import {
 
 const separators = [",", ";", "\t", "|"];
 const sampleCharacters = 200_000;
+/** On one line. Far above the column limit, which counts neither empty cells at the end nor quoted text. */
+const mostSeparators = 100_000;
 const mostBrokenQuotes = 200;
 
 export function readCsv(whole: string, scoreOf: HeaderScore): Table | undefined {
-  refuseTooManyRows(whole);
+  refuseTooMuch(whole);
   // Excel's own way to name the separator. Its line end stays, so that lines keep their numbers.
   const [declaration = "", declared] = /^"?sep=([^\r\n"])"?[,;\t]*(?=[\r\n])/i.exec(whole) ?? [];
   const text = whole.slice(declaration.length);
@@ -35,20 +38,23 @@ function findSeparator(text: string, scoreOf: HeaderScore): string {
   return separators[scores.indexOf(Math.max(...scores))] ?? ",";
 }
 
-/** Counts the lines that hold something, far faster than parsing would reach the limit. */
-function refuseTooManyRows(text: string): void {
+/** Counts rows and separators, far faster than parsing would reach a limit. */
+function refuseTooMuch(text: string): void {
   let rows = 0;
+  let separated = 0;
   let quoted = false;
   let filled = false;
   for (let index = 0; index < text.length; index++) {
-    const character = text[index];
+    const character = text[index] ?? "";
     if (character === '"') quoted = !quoted;
-    else if (character !== "\n" && character !== "\r")
-      filled ||= !",;\t| ".includes(character ?? "");
-    else if (filled && !quoted) {
+    else if (character === "\n" || character === "\r") {
+      separated = 0;
+      if (!filled || quoted) continue;
       filled = false;
       if (++rows > fileLimits.rows + fileLimits.headerRows) throw tooManyRows();
-    }
+    } else if (!separators.includes(character)) filled ||= character !== " ";
+    else if (++separated > mostSeparators)
+      throw limitExceeded("column", fileLimits.columns, undefined, "a line of too many cells");
   }
 }
 
