@@ -1,5 +1,5 @@
 --! Previous: sha1:f85e1c7f52dc871382f34b8ffbef848621b57c06
---! Hash: sha1:5ec92ccca4215be50ceea1d2633ead03401f2ee1
+--! Hash: sha1:0536a36a9438058a34402ca63d47447b66f6d97c
 --! Message: import
 
 --! Included 175-import/010-import.sql
@@ -234,7 +234,7 @@ create index on fg_private.import_key (row_id, import_id);
 create or replace function fg_private.imported_rows(keys uuid[]) returns table (key uuid, row_id uuid)
 language sql stable security definer set search_path = '' as $$
   select found.* from unnest(keys) wanted, lateral (
-    select key, row_id from fg_private.import_key where key = wanted and tenant_id = fg_private.admin_tenant_id() limit 1) found
+    select key, row_id from fg_private.import_key where key = wanted and tenant_id = (select fg_private.admin_tenant_id()) limit 1) found
 $$;
 
 create or replace function fg_private.save_import_keys(import uuid, keys uuid[], row_ids uuid[]) returns void

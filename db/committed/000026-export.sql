@@ -1,5 +1,5 @@
---! Previous: sha1:5ec92ccca4215be50ceea1d2633ead03401f2ee1
---! Hash: sha1:06bad2a126ee8716eb4ebff4db9ef77ac5c68ace
+--! Previous: sha1:0536a36a9438058a34402ca63d47447b66f6d97c
+--! Hash: sha1:b46e85e19c6fbd4b39011d95a0c89f9c8ae23eeb
 --! Message: export
 
 --! Included 178-export/010-records.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:06bad2a126ee8716eb4ebff4db9ef77ac5c68ace
---! Hash: sha1:c854a176b378fb9ca7f5f46481de91e9a8b30e90
+--! Previous: sha1:b46e85e19c6fbd4b39011d95a0c89f9c8ae23eeb
+--! Hash: sha1:c879887530c355cdd236182decee9983f5ffac3c
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

@@ -15,10 +15,13 @@ export function quote(value: string): string {
 
 /** Letters and digits alone, without case or accents: the form in which headers and names are compared. */
 export function fold(text: string | null | undefined): string {
-  return (text ?? "")
-    .normalize("NFKD")
-    .toLowerCase()
-    .replace(/[^\p{L}\p{N}]+/gu, "");
+  if (!text) return "";
+  return /^[ -~]*$/.test(text)
+    ? text.toLowerCase().replace(/[^a-z\d]+/g, "")
+    : text
+        .normalize("NFKD")
+        .toLowerCase()
+        .replace(/[^\p{L}\p{N}]+/gu, "");
 }
 
 /** A pattern for a whole folded header. */
@@ -43,6 +46,8 @@ function storable(text: string): string {
 /** A cell's text without what spreadsheets put around it: spaces, `="…"` and a leading apostrophe. */
 export function cleanText(cell: Cell | undefined): string {
   if (!cell) return "";
+  // Most cells have nothing to clean.
+  if (typeof cell === "string" && /^[\w(][ -~]{0,200}[\w.)]$/.test(cell)) return cell;
   const text = storable(cellText(cell))
     .replace(/[\u200b\u202a-\u202e\ufeff]/g, "")
     // The CSV parser leaves a cell's quotes on if a space follows them.
@@ -95,6 +100,7 @@ export function checkLengths<Values>(values: Values, lengths: Lengths<Values>): 
     const most = lengths[field];
     const value = values[field];
     if (!most || !value) continue;
+    if (typeof value === "string" && value.length <= most) continue;
     if (Array.isArray(value) && value.length > 50) throw new BadRow("There are more than 50 tags");
     for (const text of [value].flat() as string[]) {
       if (text.length > most && [...text].length > most) {

@@ -69,17 +69,12 @@ export async function saveKeys(
   ]);
 }
 
-/** Hands out `count` ids in time order, so that rows keep the order of the file. */
-export async function newIds(sql: Sql, count: number): Promise<() => string> {
-  const { rows } = await sql.query<{ ids: string[] }>(
-    "select array(select fg_private.new_id() from generate_series(1, $1) order by 1 desc) as ids",
-    [count],
-  );
-  return () => {
-    const id = rows[0]?.ids.pop();
-    if (!id) throw new Error("A batch needed more ids than it had asked for.");
-    return id;
-  };
+/** Hands out ids that count up from one fresh id, so that rows keep the order of the file. */
+export async function newIds(sql: Sql): Promise<() => string> {
+  const { rows } = await sql.query<{ id: string }>("select fg_private.new_id() as id");
+  const prefix = rows[0]?.id.slice(0, -6);
+  let count = 0;
+  return () => prefix + (count++).toString(16).padStart(6, "0");
 }
 
 /** Whether writing `values` over `row` would change it. */

@@ -24,10 +24,7 @@ export async function storeCustomers(
     sql,
     customers.flatMap((it) => it.own_parent_id ?? []),
   );
-  const nextId = await newIds(
-    sql,
-    customers.reduce((sum, it) => sum + 1 + it.addresses.length + it.contacts.length, 0),
-  );
+  const nextId = await newIds(sql);
 
   const writes: Writes = { customers: [], addresses: [], contacts: [] };
   const problems: Problem[] = [];
@@ -83,6 +80,7 @@ function findStored(
       return rows.map(({ row }) => row);
     },
     (rows) => {
+      if (rows.length === 0) return () => undefined;
       const directory = createDirectory<StoredCustomer>();
       for (const row of rows) directory.add(row, row);
       return (customer) => directory.find(customer, ({ id }) => !claimed.has(id));

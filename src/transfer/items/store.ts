@@ -52,7 +52,7 @@ export async function storeItems(context: BatchContext, entries: Entry<Item>[]):
   );
   const categories = new Map(found.map(({ name, id }) => [name, id ?? "a new category"]));
 
-  const nextId = await newIds(sql, entries.length);
+  const nextId = await newIds(sql);
   const rows = entries.map((entry, index) => {
     const stored = matches[index];
     const { category: _, ...values } = entry.values;
