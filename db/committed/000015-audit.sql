@@ -1,5 +1,5 @@
 --! Previous: sha1:fffe37c301d772c995f2f1415e0d5ecce5f1ac19
---! Hash: sha1:e0834dc1a7f3b5607506874e92c9d2d04264a984
+--! Hash: sha1:99ed6ca897bbc425375bd43e6a279ba82bdc215d
 --! Message: audit
 
 --! Included 135-audit/010-audit-event.sql
@@ -13,7 +13,7 @@ create policy admins_read on fg_private.change for select to fg_employee
 grant select on fg_private.change to fg_employee;
 
 create or replace function fg_private.type_name(table_name text) returns text language sql immutable
-return replace(initcap(table_name), '_', '');
+return replace(initcap(replace(table_name, '_', ' ')), ' ', '');
 
 -- Logged values as GraphQL spells them: names in camel case, and decimals as strings.
 create or replace function fg_private.as_fields(table_name text, columns jsonb) returns jsonb language sql stable

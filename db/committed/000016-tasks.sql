@@ -1,5 +1,5 @@
---! Previous: sha1:e0834dc1a7f3b5607506874e92c9d2d04264a984
---! Hash: sha1:fa44c5fb38b9a168edd54d6edabc925290c2d016
+--! Previous: sha1:99ed6ca897bbc425375bd43e6a279ba82bdc215d
+--! Hash: sha1:2e45489f627be43973eb45fff9808799e7fc38b6
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql

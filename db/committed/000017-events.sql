@@ -1,5 +1,5 @@
---! Previous: sha1:fa44c5fb38b9a168edd54d6edabc925290c2d016
---! Hash: sha1:61dd4a38c0b381fdfe04468e75629d543316bdda
+--! Previous: sha1:2e45489f627be43973eb45fff9808799e7fc38b6
+--! Hash: sha1:7f97e6afcff583f3529b18643e9d0cbe167b60e8
 --! Message: events
 
 --! Included 142-events/010-events.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:61dd4a38c0b381fdfe04468e75629d543316bdda
---! Hash: sha1:c3d55848d3a3207fd3d2d183ea1c1f6df7422cb6
+--! Previous: sha1:7f97e6afcff583f3529b18643e9d0cbe167b60e8
+--! Hash: sha1:9c4b64384bf85bc6502801497c81da9b502f32c8
 --! Message: webhooks
 
 --! Included 144-webhooks/010-endpoint.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:c3d55848d3a3207fd3d2d183ea1c1f6df7422cb6
---! Hash: sha1:c88d550daeb19d96b916d0188e0e01d014ebcf1f
+--! Previous: sha1:9c4b64384bf85bc6502801497c81da9b502f32c8
+--! Hash: sha1:e60ea648c9296f3b0d92024c1826a4b2f695b9ee
 --! Message: agents
 
 --! Included 146-agents/010-route.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:c88d550daeb19d96b916d0188e0e01d014ebcf1f
---! Hash: sha1:1da44c99ca9b7e4d09c499472fd4667475caf6f2
+--! Previous: sha1:e60ea648c9296f3b0d92024c1826a4b2f695b9ee
+--! Hash: sha1:aada9f09609753426ebd8bddc880ac0bb2953b2f
 --! Message: schedules
 
 --! Included 148-schedules/010-recurring-job.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:1da44c99ca9b7e4d09c499472fd4667475caf6f2
---! Hash: sha1:b1507acf69b0237a6b9d0abf58ec73e1fff02f58
+--! Previous: sha1:aada9f09609753426ebd8bddc880ac0bb2953b2f
+--! Hash: sha1:2f08801288c10bfa92e2e3febddf528492e2110f
 --! Message: workflows
 
 --! Included 150-workflows/010-run.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:b1507acf69b0237a6b9d0abf58ec73e1fff02f58
---! Hash: sha1:27979eae19612423e16e74354d590b72334e2aa8
+--! Previous: sha1:2f08801288c10bfa92e2e3febddf528492e2110f
+--! Hash: sha1:74aeaefe5ab73f59b6db2e232da0b369d4e64c93
 --! Message: dispatch
 
 --! Included 155-dispatch/010-dispatch.sql

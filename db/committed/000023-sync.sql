@@ -1,5 +1,5 @@
---! Previous: sha1:27979eae19612423e16e74354d590b72334e2aa8
---! Hash: sha1:02d08e44e0a5538e45c670fcc5720bb6d01bae50
+--! Previous: sha1:74aeaefe5ab73f59b6db2e232da0b369d4e64c93
+--! Hash: sha1:00e3c10a580523440c93d0cd075a6a590a7a481a
 --! Message: sync
 
 --! Included 160-sync/010-changes.sql

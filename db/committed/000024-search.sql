@@ -1,5 +1,5 @@
---! Previous: sha1:02d08e44e0a5538e45c670fcc5720bb6d01bae50
---! Hash: sha1:f85e1c7f52dc871382f34b8ffbef848621b57c06
+--! Previous: sha1:00e3c10a580523440c93d0cd075a6a590a7a481a
+--! Hash: sha1:7975e14b774f97c89f5ebdfb8c708aba465e1cd8
 --! Message: search
 
 --! Included 170-search/010-entries.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:f85e1c7f52dc871382f34b8ffbef848621b57c06
---! Hash: sha1:0536a36a9438058a34402ca63d47447b66f6d97c
+--! Previous: sha1:7975e14b774f97c89f5ebdfb8c708aba465e1cd8
+--! Hash: sha1:6c6c5f3eaae07ee57093d920345d61c579a84cd8
 --! Message: import
 
 --! Included 175-import/010-import.sql

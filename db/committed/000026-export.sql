@@ -1,5 +1,5 @@
---! Previous: sha1:0536a36a9438058a34402ca63d47447b66f6d97c
---! Hash: sha1:b46e85e19c6fbd4b39011d95a0c89f9c8ae23eeb
+--! Previous: sha1:6c6c5f3eaae07ee57093d920345d61c579a84cd8
+--! Hash: sha1:400ca1e0c3cb783746cf6d603473b52c22402c3a
 --! Message: export
 
 --! Included 178-export/010-records.sql

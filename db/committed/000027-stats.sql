@@ -1,5 +1,5 @@
---! Previous: sha1:b46e85e19c6fbd4b39011d95a0c89f9c8ae23eeb
---! Hash: sha1:c879887530c355cdd236182decee9983f5ffac3c
+--! Previous: sha1:400ca1e0c3cb783746cf6d603473b52c22402c3a
+--! Hash: sha1:63b53b686acb951dc62a19c61e412c3997dd47f6
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

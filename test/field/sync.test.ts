@@ -107,7 +107,7 @@ test.each([1, 2])(
       while (writing) await replica.page();
       await replica.catchUp();
     });
-    const scripts = fc.sample(
+    const scripts = await fc.sample(
       fc.array(fc.tuple(fc.noBias(fc.nat(writes.length - 1)), fc.nat(), fc.nat()), {
         minLength: 60,
         maxLength: 60,
