@@ -10,15 +10,20 @@ delete process.env.LAUNCHED_BY_FIELDGRAPH;
 
 if (launcherPid) {
   stopWithParent(launcherPid);
-  await import("../src/cli/main.ts");
+  await run();
 } else {
   if (process.env.npm_lifecycle_script?.includes("bin/fieldgraph.js")) stopWithParent(process.ppid);
   const node = await installMissing({ needsDev: false }).then(chooseNode).catch(fail);
   if (node === process.execPath) {
-    await import("../src/cli/main.ts");
+    await run();
   } else {
     const args = [...process.execArgv, fileURLToPath(import.meta.url), ...process.argv.slice(2)];
     const env = { ...process.env, LAUNCHED_BY_FIELDGRAPH: String(process.pid) };
     endLike(await runChild(node, args, { env, stdio: "inherit" }).ended.catch(fail));
   }
+}
+
+async function run() {
+  await import("./lib/typescript.js");
+  await import("../src/cli/main.ts");
 }

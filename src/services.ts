@@ -7,6 +7,7 @@ import type { Config } from "./config.ts";
 import type { Database } from "./database/database.ts";
 import type { Listener } from "./database/listener.ts";
 import type { Mailer } from "./mail/mailer.ts";
+import type { Extension } from "./public.d.ts";
 
 /** What the command wires up once, and hands to the API and the worker. */
 export interface Services {
@@ -18,6 +19,7 @@ export interface Services {
   tokens: Tokens;
   encryption: Encryption;
   mailer: Mailer;
+  extension: Extension;
   /** Present with AMQP_URL. */
   broker?: Broker;
   /** Registers a clean-up. They run last to first, after requests and tasks have drained. */

@@ -1,5 +1,5 @@
 --! Previous: sha1:6c6c5f3eaae07ee57093d920345d61c579a84cd8
---! Hash: sha1:400ca1e0c3cb783746cf6d603473b52c22402c3a
+--! Hash: sha1:81df623482e402676b69a1342f942c30188962c1
 --! Message: export
 
 --! Included 178-export/010-records.sql
@@ -149,6 +149,12 @@ begin
     where attrelid = t.oid and attnum > 0 and not attisdropped and has_column_privilege(t.oid, attnum, 'select')
   ) readable
   where relnamespace = 'fg'::regnamespace and relkind in ('r', 'p') and not relispartition and (has_tenant or relname = 'tenant');
+
+  -- In slices, since the reader fetches many lines at once.
+  parts := parts || $part$
+    select jsonb_build_object('table', 'attachment_content', 'row', jsonb_build_object('attachment_id', attachment_id, 'offset', at,
+      'content', replace(encode(substr(content, at + 1, 24576), 'base64'), chr(10), '')))::text
+    from fg_private.attachment_content, generate_series(0, octet_length(content) - 1, 24576) at$part$::text;
 
   perform set_config('intervalstyle', 'iso_8601', true);
   -- One statement, and so one snapshot for all tables.

@@ -1,5 +1,5 @@
---! Previous: sha1:400ca1e0c3cb783746cf6d603473b52c22402c3a
---! Hash: sha1:63b53b686acb951dc62a19c61e412c3997dd47f6
+--! Previous: sha1:81df623482e402676b69a1342f942c30188962c1
+--! Hash: sha1:8dd8f8f4439be9b4bbb45bbc56ed6566643329aa
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

@@ -10,6 +10,7 @@ import { migrate } from "../database/migrate.ts";
 import { createMailer } from "../mail/mailer.ts";
 import type { Services } from "../services.ts";
 import { installQueues } from "../worker/runtime.ts";
+import { loadExtension } from "./extension.ts";
 import { createLog } from "./log.ts";
 import { loadSecrets } from "./secrets.ts";
 
@@ -28,6 +29,7 @@ export async function openServices(config: Config, log: Logger): Promise<OpenSer
   }
 
   try {
+    const extension = await loadExtension(config.extensionFile);
     let owner = config.databaseUrl;
     if (!owner) {
       const embedded = await openEmbeddedDatabase({ dataDir: config.dataDir });
@@ -36,7 +38,7 @@ export async function openServices(config: Config, log: Logger): Promise<OpenSer
     }
     const ownerUrl = owner;
     const secrets = await loadSecrets(config);
-    const login = await migrate(ownerUrl, () => installQueues(ownerUrl));
+    const login = await migrate(ownerUrl, () => installQueues(ownerUrl, extension.tasks));
     const database = openDatabase({ owner, login }, config, log);
     onClose(database.close);
     const listener = createListener(owner, log);
@@ -56,6 +58,7 @@ export async function openServices(config: Config, log: Logger): Promise<OpenSer
       database,
       listener,
       mailer,
+      extension,
       broker,
       ...secrets,
       onClose,

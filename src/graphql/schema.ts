@@ -1,11 +1,10 @@
-import { join } from "node:path";
 import { PgSimplifyInflectionPreset } from "@graphile/simplify-inflection";
 import { type GraphQLSchema, lexicographicSortSchema, printSchema } from "graphql";
 import { makeSchema } from "postgraphile";
 import { makePgService } from "postgraphile/adaptors/pg";
 import { PostGraphileAmberPreset } from "postgraphile/presets/amber";
 import { PostGraphileConnectionFilterPreset } from "postgraphile-plugin-connection-filter";
-import { loadFolder } from "../package.ts";
+import { loadFolder, packagePath } from "../package.ts";
 import type { Services } from "../services.ts";
 
 export interface BuiltSchema {
@@ -14,14 +13,17 @@ export interface BuiltSchema {
 }
 
 /** Reads the database as the login role, so the schema offers only what some request role is granted. */
-export async function buildSchema({ database, config }: Services): Promise<BuiltSchema> {
+export async function buildSchema({ database, config, extension }: Services): Promise<BuiltSchema> {
   const preset: GraphileConfig.Preset = {
     extends: [
       PostGraphileAmberPreset,
       PgSimplifyInflectionPreset,
       PostGraphileConnectionFilterPreset,
     ],
-    plugins: await loadFolder(join(import.meta.dirname, "..", "..", "plugins")),
+    plugins: [
+      ...(await loadFolder<GraphileConfig.Plugin>(packagePath("plugins"))),
+      ...(extension.plugins ?? []),
+    ],
     disablePlugins: [
       "SwallowErrorsPlugin",
       // Each of these is a second way to something, and all that we expose stays for good.

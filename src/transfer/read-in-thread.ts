@@ -1,6 +1,8 @@
 import { on } from "node:events";
+import { pathToFileURL } from "node:url";
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
 import { ApiError, type ErrorCode, limitExceeded } from "../errors.ts";
+import { packagePath } from "../package.ts";
 import type { Problem } from "./entries.ts";
 import { fileLimits } from "./limits.ts";
 import type { ReadFile, ReadOptions } from "./read-file.ts";
@@ -22,7 +24,7 @@ export async function readInThread(
   const late = AbortSignal.timeout(readingSeconds * 1000);
   const thread = new Worker(import.meta.filename, {
     workerData: { fileToRead: file, options },
-    execArgv: [],
+    execArgv: ["--import", pathToFileURL(packagePath("bin", "lib", "typescript.js")).href],
     resourceLimits: { maxOldGenerationSizeMb: readingMegabytes, maxYoungGenerationSizeMb: 192 },
   });
   const batches: string[] = [];

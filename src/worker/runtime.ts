@@ -31,9 +31,10 @@ export async function startWorker(
   { tasks: extra = [], queues }: WorkerOptions = {},
 ): Promise<Worker> {
   const { config, database, listener, log } = services;
-  const tasks = chooseTasks(await loadTasks(extra), queues).filter(
-    (task) => task.runsIf?.(config) ?? true,
-  );
+  const tasks = chooseTasks(
+    await loadTasks([...(services.extension.tasks ?? []), ...extra]),
+    queues,
+  ).filter((task) => task.runsIf?.(config) ?? true);
   if (extra.length > 0) await installQueues(database.ownerUrl, extra);
 
   // A pool of its own, so that busy handlers cannot keep a heartbeat from the database.

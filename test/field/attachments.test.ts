@@ -40,6 +40,21 @@ test("a photo comes back byte for byte, as what it is, in a way that no browser 
   expect((await admin.fetch(`/attachments/${id}`)).status).toBe(404);
 });
 
+test("a company's export holds its attachments' bytes, and no other company's", async () => {
+  const company = await server.company();
+  const large = samplePng({ level: 0 });
+  await upload({ jobId });
+  await upload({ jobId: await addJob(company) }, large, {}, company);
+  const lines = (await (await company.fetch("/export/tenant.jsonl")).text())
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  const slices = lines
+    .filter(({ table }) => table === "attachment_content")
+    .map(({ row }) => Buffer.from(row.content, "base64"));
+  expect([slices.length, Buffer.concat(slices).equals(large)]).toEqual([4, true]);
+});
+
 test("units and diagnostics take photos too, and list them", async () => {
   const { customerId } = await admin.get("job", jobId, "customerId");
   const { id: unitId } = await admin.create("unit", { customerId, name: "AC" });

@@ -92,7 +92,7 @@ test("a fielder sees their jobs and what hangs on them, no prices, and nothing e
     jobItems: { nodes: [{ jobItemName: "Labor", unitPrice: null }] },
   });
   const tables = await server.sql(
-    "select tablename from pg_tables where schemaname = 'fg' and tablename not in ('person', 'post') and has_table_privilege('fg_person', 'fg.' || tablename, 'select')",
+    "select tablename from pg_tables where schemaname = 'fg' and tablename not in ('person', 'post') and has_table_privilege('fg_person', format('%I.%I', schemaname, tablename), 'select')",
   );
   const { rows } = await server.services.database
     .reader(server.services.tokens.verify(fielder.token))

@@ -12,15 +12,15 @@ import { afterAll, expect, test } from "vitest";
 import { password } from "../support/client.ts";
 import { startProduction } from "../support/production.ts";
 
-const signIn = gql`mutation SignIn($input: AuthenticateConsoleInput!) { authenticateConsole(input: $input) { jwtToken } }`;
-const page = gql`query Page($after: Cursor) { customers(first: 2, after: $after) { nodes { id lastName } pageInfo { endCursor hasNextPage } } }`;
+const signIn = `mutation SignIn($input: AuthenticateConsoleInput!) { authenticateConsole(input: $input) { jwtToken } }`;
+const page = `query Page($after: Cursor) { customers(first: 2, after: $after) { nodes { id lastName } pageInfo { endCursor hasNextPage } } }`;
 
 // Each client's own printing of the documents, as its build tool would list them.
 const folder = mkdtempSync(join(tmpdir(), "fieldgraph-operations-"));
 afterAll(() => rmSync(folder, { recursive: true }));
 const texts = [signIn, page].flatMap((document) => [
-  print(addTypenameToDocument(document)),
-  urql.stringifyDocument(document),
+  print(addTypenameToDocument(gql(document))),
+  urql.stringifyDocument(urql.gql(document)),
 ]);
 writeFileSync(join(folder, "manifest.json"), JSON.stringify({ ...texts }));
 
@@ -40,8 +40,8 @@ const clients = {
     );
     const client = new ApolloClient({ link, cache: new InMemoryCache() });
     return {
-      mutate: (mutation, variables) => client.mutate({ mutation, variables }),
-      query: (query, variables) => client.query({ query, variables }),
+      mutate: (mutation, variables) => client.mutate({ mutation: gql(mutation), variables }),
+      query: (query, variables) => client.query({ query: gql(query), variables }),
     };
   },
   urql(url, fetch) {
@@ -51,8 +51,8 @@ const clients = {
       exchanges: [persistedExchange({ enableForMutation: true }), urql.fetchExchange],
     });
     return {
-      mutate: (mutation, variables) => client.mutation(mutation, variables).toPromise(),
-      query: (query, variables) => client.query(query, variables).toPromise(),
+      mutate: (mutation, variables) => client.mutation(urql.gql(mutation), variables).toPromise(),
+      query: (query, variables) => client.query(urql.gql(query), variables).toPromise(),
     };
   },
 };
@@ -67,8 +67,9 @@ test.each(Object.keys(clients))("%s signs in and pages, sending hashes alone", a
       headers: { ...init.headers, ...(token && { authorization: `Bearer ${token}` }) },
     });
   });
-  token = (await client.mutate(signIn, { input: { email: admin.email, password } })).data
-    .authenticateConsole.jwtToken;
+  const { data, error } = await client.mutate(signIn, { input: { email: admin.email, password } });
+  expect(error).toBeUndefined();
+  token = data.authenticateConsole.jwtToken;
   const seen = [];
   for (
     let list;

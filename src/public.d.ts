@@ -1,0 +1,105 @@
+// The types of `import … from "fieldgraph"`. They are narrower than what the server has inside,
+// because all that stands here is kept in every later release.
+import type { z } from "zod";
+
+export { z } from "zod";
+
+export interface Sql {
+  query<Row extends object = Record<string, unknown>>(
+    statement: string,
+    values?: unknown[],
+  ): Promise<{ rows: Row[] }>;
+}
+
+export interface Services {
+  log: Record<"debug" | "info" | "warn" | "error", (fields: object, message: string) => void>;
+  /** For tasks only: nothing may leave before the commit that caused it. */
+  mailer: {
+    send(mail: { to: string; subject: string; text: string; html?: string }): Promise<void>;
+  };
+}
+
+export interface TaskContext {
+  /** The same on every attempt. */
+  id: string;
+  /** Counts from 1. */
+  attempt: number;
+  services: Services;
+  signal: AbortSignal;
+  /** One transaction with an admin's rights, confined to the payload's `tenantId`. */
+  transaction<T>(work: (sql: Sql) => Promise<T>): Promise<T>;
+}
+
+/** docs/tasks.md describes the settings. */
+export interface Task<Payload = unknown> {
+  name: string;
+  payload: z.ZodType<Payload>;
+  priority?: number;
+  retries?: number;
+  backoffSeconds?: number;
+  maxBackoffSeconds?: number;
+  timeoutSeconds?: number;
+  concurrency?: number;
+  retentionDays?: number;
+  deduplicateBy?: string[];
+  orderBy?: string[];
+  schedule?: { rule: string; timeZone?: string };
+  run(payload: Payload, context: TaskContext): Promise<unknown>;
+}
+
+export interface RequestContext {
+  services: Services;
+  caller: { role: string; tenant_id?: string; employee_id?: string; person_id?: string };
+  /** Runs as the caller, in the request's transaction. Row policies apply; restricted columns are not masked. */
+  sql: Sql;
+}
+
+export interface Mutation<Input = never> {
+  name: string;
+  description: string;
+  /** The fields of the input and of the payload, in GraphQL's schema language. */
+  input: string;
+  payload: string;
+  run(input: Input, context: RequestContext): Promise<object>;
+}
+
+/** Any PostGraphile 5 plugin. */
+export interface Plugin {
+  name: string;
+}
+
+export interface Extension {
+  tasks?: Task[];
+  plugins?: Plugin[];
+}
+
+export function defineExtension(extension: Extension): Extension;
+export function defineTask<Payload>(task: Task<Payload>): Task<Payload>;
+export function defineMutations(pluginName: string, mutations: Mutation[]): Plugin;
+
+/** Enqueues in the transaction of `sql`, and gives the task's id. `after` has ids of tasks that must complete first. */
+export function enqueue<Payload>(
+  sql: Sql,
+  task: Task<Payload>,
+  payload: NoInfer<Payload>,
+  options?: { runAt?: Date; priority?: number; after?: string[] },
+): Promise<string>;
+
+/** What `setIntegration` stored, by a provider's name in lower case. */
+export function readIntegration(
+  services: Services,
+  tenantId: string,
+  provider: string,
+): Promise<Record<string, string | undefined> | undefined>;
+
+/** Sends a task to the dead letters at once. */
+export class PermanentError extends Error {}
+
+/** An error that the client sees as it is. Any other is masked. */
+export class ApiError extends Error {
+  constructor(
+    code: "FORBIDDEN" | "NOT_FOUND" | "BAD_USER_INPUT" | "CONFLICT" | "INVALID_STATE",
+    message: string,
+    extensions?: Record<string, unknown>,
+  );
+}
