@@ -1,1 +1,1 @@
--- The next migration is written here; see CONTRIBUTING.md.
+-- What turns the last release's schema into that of db/fixtures. CONTRIBUTING.md explains it.

@@ -1,5 +1,5 @@
 --! Previous: sha1:69a1e2ef5d41ed91ef8b1b8159ea95d613236c38
---! Hash: sha1:be5ee4e574f2cf1e165c545ccc71288985519516
+--! Hash: sha1:6cca507642b8e29ab29877e0d6fa05ee25eee2fc
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql
@@ -295,7 +295,7 @@ create index on fg.job_item (tenant_id, job_id, line_number);
 create index on fg.job_item (tenant_id, item_id);
 
 call fg_private.describe('fg.job_item',
-  E'@defaultOrder LINE_NUMBER_ASC\nA line of a job. One made from a price-book item takes from it whatever is not given.', $$
+  'A line of a job. One made from a price-book item takes from it whatever is not given.', $$
   job_id: The job that the line is on.
   item_id: The price-book item that the line was made from.
   job_item_name: What documents call the line.

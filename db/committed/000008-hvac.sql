@@ -1,5 +1,5 @@
---! Previous: sha1:be5ee4e574f2cf1e165c545ccc71288985519516
---! Hash: sha1:76f9ba5e0a52e7803cf1e785db6081b8e03e6bb7
+--! Previous: sha1:6cca507642b8e29ab29877e0d6fa05ee25eee2fc
+--! Hash: sha1:2e32ed8843c5acf7d0fd3b26e33530fcb52ab03a
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql

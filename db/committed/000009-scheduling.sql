@@ -1,5 +1,5 @@
---! Previous: sha1:76f9ba5e0a52e7803cf1e785db6081b8e03e6bb7
---! Hash: sha1:3d14fc76efe003170d8b89ddce4dea3f04168bca
+--! Previous: sha1:2e32ed8843c5acf7d0fd3b26e33530fcb52ab03a
+--! Hash: sha1:a880757eb32695980bd7408fe2cdcdcb40fe1959
 --! Message: scheduling
 
 --! Included 090-scheduling/010-visits.sql

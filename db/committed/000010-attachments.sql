@@ -1,5 +1,5 @@
---! Previous: sha1:3d14fc76efe003170d8b89ddce4dea3f04168bca
---! Hash: sha1:b6175ab3d95a2330c904de390f68deb46b7c2423
+--! Previous: sha1:a880757eb32695980bd7408fe2cdcdcb40fe1959
+--! Hash: sha1:db117820c78b25499fd136a5e32081405dcd1dc5
 --! Message: attachments
 
 --! Included 100-attachments/010-attachment.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:b6175ab3d95a2330c904de390f68deb46b7c2423
---! Hash: sha1:86eeb2eb834e337f7dc84c4b2d8d9210c242df91
+--! Previous: sha1:db117820c78b25499fd136a5e32081405dcd1dc5
+--! Hash: sha1:d4ba762acc68810b1f8940eaa9ba54e28ea7e6ff
 --! Message: documents
 
 --! Included 105-documents/010-document.sql

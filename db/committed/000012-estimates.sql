@@ -1,5 +1,5 @@
---! Previous: sha1:86eeb2eb834e337f7dc84c4b2d8d9210c242df91
---! Hash: sha1:a8f4accdf72369c8fd4eeafc46fa25909abdbffc
+--! Previous: sha1:d4ba762acc68810b1f8940eaa9ba54e28ea7e6ff
+--! Hash: sha1:984f7da28dd5d64180e034efefbc4041fc9bd494
 --! Message: estimates
 
 --! Included 110-estimates/010-steps.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:a8f4accdf72369c8fd4eeafc46fa25909abdbffc
---! Hash: sha1:b03a0379aa4914713c5087a56484754b43cb13ee
+--! Previous: sha1:984f7da28dd5d64180e034efefbc4041fc9bd494
+--! Hash: sha1:0e7d57902a366b9ac94b1a1de984f39682cae7c7
 --! Message: billing
 
 --! Included 120-billing/010-invoice.sql

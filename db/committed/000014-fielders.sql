@@ -1,5 +1,5 @@
---! Previous: sha1:b03a0379aa4914713c5087a56484754b43cb13ee
---! Hash: sha1:fffe37c301d772c995f2f1415e0d5ecce5f1ac19
+--! Previous: sha1:0e7d57902a366b9ac94b1a1de984f39682cae7c7
+--! Hash: sha1:058bec291024e8d05676aadb322535dd6ae43619
 --! Message: fielders
 
 --! Included 130-fielders/010-invitations.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:fffe37c301d772c995f2f1415e0d5ecce5f1ac19
---! Hash: sha1:99ed6ca897bbc425375bd43e6a279ba82bdc215d
+--! Previous: sha1:058bec291024e8d05676aadb322535dd6ae43619
+--! Hash: sha1:72e9658c216e349e2aef7b64ce92806a52f2a062
 --! Message: audit
 
 --! Included 135-audit/010-audit-event.sql
@@ -36,7 +36,6 @@ create view fg.audit_event with (security_invoker = true) as
 
 comment on view fg.audit_event is '@primaryKey id
 @behavior -node -query:resource:single
-@defaultOrder ID_DESC
 One change to one row: who made it, when, and what it was. Only admins see these, and nobody alters them.';
 comment on column fg.audit_event.id is E'@notNull\nA number that grows with each change.';
 comment on column fg.audit_event.changed_at is E'@notNull\nWhen the request that made the change began.';

@@ -1,5 +1,5 @@
---! Previous: sha1:99ed6ca897bbc425375bd43e6a279ba82bdc215d
---! Hash: sha1:2e45489f627be43973eb45fff9808799e7fc38b6
+--! Previous: sha1:72e9658c216e349e2aef7b64ce92806a52f2a062
+--! Hash: sha1:5f1cd7348f8826b36fd8a0ca74834e8a93a92e94
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:2e45489f627be43973eb45fff9808799e7fc38b6
---! Hash: sha1:7f97e6afcff583f3529b18643e9d0cbe167b60e8
+--! Previous: sha1:5f1cd7348f8826b36fd8a0ca74834e8a93a92e94
+--! Hash: sha1:0dfaa94a10eddec7a7c515f8b92364fbb82347be
 --! Message: events
 
 --! Included 142-events/010-events.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:7f97e6afcff583f3529b18643e9d0cbe167b60e8
---! Hash: sha1:9c4b64384bf85bc6502801497c81da9b502f32c8
+--! Previous: sha1:0dfaa94a10eddec7a7c515f8b92364fbb82347be
+--! Hash: sha1:6cbc379026af26e24ee8858eb5d8eed30310b46e
 --! Message: webhooks
 
 --! Included 144-webhooks/010-endpoint.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:9c4b64384bf85bc6502801497c81da9b502f32c8
---! Hash: sha1:e60ea648c9296f3b0d92024c1826a4b2f695b9ee
+--! Previous: sha1:6cbc379026af26e24ee8858eb5d8eed30310b46e
+--! Hash: sha1:b586abcb458301cc8ff04f015864a9169e2f0e2a
 --! Message: agents
 
 --! Included 146-agents/010-route.sql

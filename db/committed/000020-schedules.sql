@@ -1,5 +1,5 @@
---! Previous: sha1:e60ea648c9296f3b0d92024c1826a4b2f695b9ee
---! Hash: sha1:aada9f09609753426ebd8bddc880ac0bb2953b2f
+--! Previous: sha1:b586abcb458301cc8ff04f015864a9169e2f0e2a
+--! Hash: sha1:3e3f7883262c640d409ef0a41fd67d31bb97852a
 --! Message: schedules
 
 --! Included 148-schedules/010-recurring-job.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:aada9f09609753426ebd8bddc880ac0bb2953b2f
---! Hash: sha1:2f08801288c10bfa92e2e3febddf528492e2110f
+--! Previous: sha1:3e3f7883262c640d409ef0a41fd67d31bb97852a
+--! Hash: sha1:072698573583333db118359e07709fae59483105
 --! Message: workflows
 
 --! Included 150-workflows/010-run.sql

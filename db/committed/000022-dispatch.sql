@@ -1,5 +1,5 @@
---! Previous: sha1:2f08801288c10bfa92e2e3febddf528492e2110f
---! Hash: sha1:74aeaefe5ab73f59b6db2e232da0b369d4e64c93
+--! Previous: sha1:072698573583333db118359e07709fae59483105
+--! Hash: sha1:ced32fcaa57a52c3466ec9fb9c7842179d3f8eee
 --! Message: dispatch
 
 --! Included 155-dispatch/010-dispatch.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:74aeaefe5ab73f59b6db2e232da0b369d4e64c93
---! Hash: sha1:00e3c10a580523440c93d0cd075a6a590a7a481a
+--! Previous: sha1:ced32fcaa57a52c3466ec9fb9c7842179d3f8eee
+--! Hash: sha1:556b5b4e0c548ed870c1d4b419d4eb8632801576
 --! Message: sync
 
 --! Included 160-sync/010-changes.sql

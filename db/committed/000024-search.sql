@@ -1,5 +1,5 @@
---! Previous: sha1:00e3c10a580523440c93d0cd075a6a590a7a481a
---! Hash: sha1:7975e14b774f97c89f5ebdfb8c708aba465e1cd8
+--! Previous: sha1:556b5b4e0c548ed870c1d4b419d4eb8632801576
+--! Hash: sha1:7855a6b0d5e90a6e474173b2ed4fbe921046ba50
 --! Message: search
 
 --! Included 170-search/010-entries.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:7975e14b774f97c89f5ebdfb8c708aba465e1cd8
---! Hash: sha1:6c6c5f3eaae07ee57093d920345d61c579a84cd8
+--! Previous: sha1:7855a6b0d5e90a6e474173b2ed4fbe921046ba50
+--! Hash: sha1:769c1be1ec5ef5add31fa8ec0cefc8b7abe0995d
 --! Message: import
 
 --! Included 175-import/010-import.sql

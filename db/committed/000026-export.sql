@@ -1,5 +1,5 @@
---! Previous: sha1:6c6c5f3eaae07ee57093d920345d61c579a84cd8
---! Hash: sha1:81df623482e402676b69a1342f942c30188962c1
+--! Previous: sha1:769c1be1ec5ef5add31fa8ec0cefc8b7abe0995d
+--! Hash: sha1:2deaa5a62b5b994a6d037be09019e123584e1186
 --! Message: export
 
 --! Included 178-export/010-records.sql

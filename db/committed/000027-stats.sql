@@ -1,5 +1,5 @@
---! Previous: sha1:81df623482e402676b69a1342f942c30188962c1
---! Hash: sha1:8dd8f8f4439be9b4bbb45bbc56ed6566643329aa
+--! Previous: sha1:2deaa5a62b5b994a6d037be09019e123584e1186
+--! Hash: sha1:ed31951b9560b6b83ce9efd999aa17cf3b641d59
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

@@ -28,6 +28,7 @@ export async function buildSchema({ database, config, extension }: Services): Pr
       "SwallowErrorsPlugin",
       // Each of these is a second way to something, and all that we expose stays for good.
       "QueryQueryPlugin",
+      "RegisterQueryNodePlugin",
       "MutationPayloadQueryPlugin",
       "PgMutationPayloadEdgePlugin",
     ],

@@ -31,7 +31,7 @@ test("the example client converges although its server is killed twice in the mi
       await expect
         .poll(() =>
           office.sql(
-            "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'",
+            "select from pg_locks join pg_stat_activity using (pid) where datname = current_database() and not granted",
           ),
         )
         .toHaveLength(1);
