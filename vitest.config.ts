@@ -15,7 +15,25 @@ export default defineConfig({
       {
         test: { ...shared, name: "main", include: ["test/**/*.test.ts"], exclude: ["test/system"] },
       },
-      { test: { ...shared, name: "system", include: ["test/system/**/*.test.ts"] } },
+      // One file at a time: each starts several servers, and some keep them under load.
+      {
+        test: {
+          ...shared,
+          name: "system",
+          include: ["test/system/**/*.test.ts"],
+          fileParallelism: false,
+        },
+      },
+      {
+        // The main suite on the oldest Postgres that we support. test/process uses the embedded one only.
+        test: {
+          ...shared,
+          name: "postgres15",
+          globalSetup: "test/system/postgres15/global-setup.ts",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/system", "test/process"],
+        },
+      },
     ],
   },
 });

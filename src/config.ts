@@ -43,6 +43,8 @@ export const variables = z.object({
   PORT: whole(5678, 0, 65535),
   PUBLIC_URL: url("https", "http"),
   DATABASE_URL: url("postgres", "postgresql"),
+  DATABASE_REPLICA_URL: url("postgres", "postgresql"),
+  DATABASE_POOLER_URL: url("postgres", "postgresql"),
   JWT_SECRET: secret.optional(),
   JWT_SECRET_PREVIOUS: secret.optional(),
   SMTP_URL: url("smtp", "smtps"),
@@ -96,6 +98,8 @@ export function parseConfig(environment: Record<string, string | undefined>) {
       "JWT_SECRET must be set, with 32 bytes or more, when DATABASE_URL is used in production.",
     );
   }
+  for (const name of ["DATABASE_REPLICA_URL", "DATABASE_POOLER_URL"] as const)
+    if (env[name] && !env.DATABASE_URL) throw new Error(`${name} needs DATABASE_URL.`);
   const publicUrl = (env.PUBLIC_URL ?? httpUrl(env.HOST, env.PORT)).replace(/\/+$/, "");
   return {
     production,
@@ -103,6 +107,8 @@ export function parseConfig(environment: Record<string, string | undefined>) {
     port: env.PORT,
     publicUrl,
     databaseUrl: env.DATABASE_URL,
+    replicaUrl: env.DATABASE_REPLICA_URL,
+    poolerUrl: env.DATABASE_POOLER_URL,
     poolSize: env.FIELDGRAPH_POOL_SIZE,
     dataDir: resolve(env.FIELDGRAPH_DATA_DIR),
     jwtSecret: env.JWT_SECRET,

@@ -1,3 +1,4 @@
+import cluster from "node:cluster";
 import { prepareDemo } from "./demo-login.ts";
 import type { Running } from "./run.ts";
 import type { OpenServices } from "./services.ts";
@@ -7,7 +8,8 @@ export async function runApi(services: OpenServices): Promise<Running> {
   const { startApi } = await import("../http/server.ts");
   const login = await prepareDemo(services);
   const api = await startApi(services);
-  if (login || !services.config.production)
+  const isFirst = (cluster.worker?.id ?? 1) === 1;
+  if (isFirst && (login || !services.config.production))
     console.log(`\nGraphiQL:   ${api.url}/graphiql\n${login ?? ""}\n`);
   return api;
 }

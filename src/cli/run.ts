@@ -1,5 +1,7 @@
+import cluster from "node:cluster";
 import { pino } from "pino";
 import { parseConfig } from "../config.ts";
+import { checkPooler } from "../database/pooler.ts";
 import { createLog } from "./log.ts";
 import { type OpenServices, openServices } from "./services.ts";
 
@@ -21,7 +23,11 @@ export async function runUntilStopped(
   const services = await openServices(config, log);
   const running: Running[] = [];
   try {
+    if (config.poolerUrl) await checkPooler(services.database);
+    // Each process counts for itself, and a scrape of a shared port reaches any one of them.
+    if (cluster.worker) services.metrics.setDefaultLabels({ process: cluster.worker.id });
     for (const start of parts) running.push(await start(services));
+    cluster.worker?.send("ready");
     log.info({ signal: await stopped }, "draining");
   } finally {
     setTimeout(() => {

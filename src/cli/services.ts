@@ -39,7 +39,8 @@ export async function openServices(config: Config, log: Logger): Promise<OpenSer
     const ownerUrl = owner;
     const secrets = await loadSecrets(config);
     const login = await migrate(ownerUrl, () => installQueues(ownerUrl, extension.tasks));
-    const database = openDatabase({ owner, login }, config, log);
+    const metrics = new Registry();
+    const database = openDatabase({ owner, login }, config, log, metrics);
     onClose(database.close);
     const listener = createListener(owner, log);
     onClose(listener.close);
@@ -54,7 +55,7 @@ export async function openServices(config: Config, log: Logger): Promise<OpenSer
     const services = {
       config,
       log,
-      metrics: new Registry(),
+      metrics,
       database,
       listener,
       mailer,

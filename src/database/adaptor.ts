@@ -1,6 +1,6 @@
 import pg from "pg";
 import type { Caller } from "../auth/caller.ts";
-import { checkOut, type Sql, unavailable } from "./pool.ts";
+import { checkOut, limitSilence, type Sql, socketOf, unavailable } from "./pool.ts";
 
 // Every statement for a caller runs between `begin`, this, and `commit`. All of it is local to the
 // transaction, so a pooled connection carries nothing to its next user. The pool is pipelined, and
@@ -14,11 +14,16 @@ const preparedPerConnection = 200;
 export interface RequestSettings {
   statementMs: number;
   signup: "open" | "closed";
+  /** False behind a pooler, where the next transaction may reach a session that never saw the statement. */
+  prepare: boolean;
 }
 
 export interface Adaptor {
-  /** Runs each statement in a read-only transaction of its own, in one round trip. */
-  reader(caller: Caller): Sql;
+  /**
+   * Runs each statement in a read-only transaction of its own, in one round trip. A `condition` opens
+   * each transaction, and unless it gives a row the database counts as unavailable.
+   */
+  reader(caller: Caller, condition?: pg.QueryConfig): Sql;
   /** Runs `work` in one transaction. It commits unless `work` throws or any statement failed. */
   transaction<T>(
     caller: Caller,
@@ -29,6 +34,7 @@ export interface Adaptor {
 
 export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor {
   const prepared = new WeakMap<pg.PoolClient, Set<string>>();
+  const mostPrepared = settings.prepare ? preparedPerConnection : 0;
 
   function send(
     client: pg.PoolClient,
@@ -39,7 +45,7 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
     if (config.name) {
       const names = prepared.get(client) ?? new Set();
       prepared.set(client, names);
-      if (names.size < preparedPerConnection) names.add(config.name);
+      if (names.size < mostPrepared) names.add(config.name);
       else if (!names.has(config.name)) config = { ...config, name: undefined };
     }
     // The callback form spares pg a stack trace and two promises for each statement.
@@ -57,12 +63,15 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
     begin: string,
     claims: string,
     statementMs: number,
+    condition?: pg.QueryConfig,
   ): Promise<pg.QueryResult>[] {
-    const { stream } = (client as unknown as pg.Client).connection;
+    limitSilence(client, statementMs);
+    const stream = socketOf(client);
     stream.cork();
     process.nextTick(() => stream.uncork());
     return [
       send(client, begin),
+      ...(condition ? [send(client, condition).then(requireRow)] : []),
       send(client, {
         name: "fg_enter",
         text: enter,
@@ -72,12 +81,12 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
   }
 
   return {
-    reader(caller) {
+    reader(caller, condition) {
       const claims = JSON.stringify(caller);
       return {
         async query(statement, values) {
           const client = await checkOut(pool);
-          const opening = open(client, "begin read only", claims, settings.statementMs);
+          const opening = open(client, "begin read only", claims, settings.statementMs, condition);
           const result = send(client, statement, values);
           const outcomes = await Promise.allSettled([...opening, result, send(client, "commit")]);
           client.release(outcomes.at(-1)?.status === "rejected");
@@ -121,4 +130,9 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
       }
     },
   };
+}
+
+function requireRow(result: pg.QueryResult): pg.QueryResult {
+  if (result.rows.length === 0) throw unavailable(new Error("The read's condition did not hold."));
+  return result;
 }

@@ -1,8 +1,10 @@
 import type pg from "pg";
 import type { Logger } from "pino";
+import type { Registry } from "prom-client";
 import type { Config } from "../config.ts";
 import { type Adaptor, createAdaptor } from "./adaptor.ts";
 import { createPool } from "./pool.ts";
+import { openReplica, type Replica } from "./replica.ts";
 
 export interface Database extends Adaptor {
   /** The login role's pool. It can do nothing until the adaptor gives it a request role. */
@@ -10,6 +12,8 @@ export interface Database extends Adaptor {
   /** The owner's pool, which bypasses row-level security: for `fg_private` and the task queue only. */
   owner: pg.Pool;
   ownerUrl: string;
+  /** Present with DATABASE_REPLICA_URL. */
+  replica?: Replica;
   close(): Promise<void>;
 }
 
@@ -17,19 +21,41 @@ export function openDatabase(
   urls: { owner: string; login: string },
   config: Config,
   log: Logger,
+  metrics: Registry,
 ): Database {
+  const { poolerUrl, replicaUrl, poolSize, signup, limits } = config;
+  const settings = { statementMs: limits.statementMs, signup, prepare: !poolerUrl };
+  const requestsUrl = poolerUrl ? asLogin(poolerUrl, urls.login) : urls.login;
   const requests = createPool(
-    { connectionString: urls.login, max: config.poolSize, pipeline: true },
+    { connectionString: requestsUrl, max: poolSize, pipeline: true },
     log,
   );
-  const owner = createPool({ connectionString: urls.owner, max: config.poolSize }, log);
+  const owner = createPool({ connectionString: urls.owner, max: poolSize }, log);
+  const adaptor = createAdaptor(requests, settings);
+  const replica = replicaUrl
+    ? openReplica(
+        { primary: urls.login, replica: asLogin(replicaUrl, urls.login) },
+        { primary: adaptor, settings, poolSize, log, metrics },
+      )
+    : undefined;
   return {
-    ...createAdaptor(requests, { statementMs: config.limits.statementMs, signup: config.signup }),
+    ...adaptor,
     requests,
     owner,
     ownerUrl: urls.owner,
+    replica,
     async close() {
-      await Promise.all([requests.end(), owner.end()]);
+      await Promise.all([requests.end(), owner.end(), replica?.close()]);
     },
   };
+}
+
+/** Another server's URL with the login role's name and password, and its database unless it names one. */
+function asLogin(serverUrl: string, loginUrl: string): string {
+  const url = new URL(serverUrl);
+  const login = new URL(loginUrl);
+  if (url.pathname.length <= 1) url.pathname = login.pathname;
+  for (const name of ["user", "password"])
+    url.searchParams.set(name, login.searchParams.get(name) ?? "");
+  return url.href;
 }

@@ -1,3 +1,4 @@
+import type { Socket } from "node:net";
 import pg from "pg";
 import type { Logger } from "pino";
 import { ApiError } from "../errors.ts";
@@ -12,6 +13,8 @@ export interface Sql {
 
 /** Past this many waiters for each connection, a request is refused rather than queued. */
 const waitersPerConnection = 50;
+/** How long after a statement's time limit the server's own word of it may take to come. */
+const graceMs = 2000;
 
 export function createPool(options: pg.PoolConfig, log: Logger): pg.Pool {
   const pool = new pg.Pool({
@@ -19,14 +22,35 @@ export function createPool(options: pg.PoolConfig, log: Logger): pg.Pool {
     connectionTimeoutMillis: 5000,
     idleTimeoutMillis: 60_000,
     keepAlive: true,
+    keepAliveInitialDelayMillis: 10_000,
     ...options,
   });
   pool.on("error", (error) => {
     if (!pool.ending) log.warn({ err: error }, "an idle database connection was lost");
   });
-  // A connection in use reports its loss to its statement too; without a listener it would also throw.
-  pool.on("connect", (client) => client.on("error", () => {}));
+  pool.on("connect", (client) => {
+    // A connection in use reports its loss to its statement too; without a listener it would also throw.
+    client.on("error", () => {});
+    const socket = socketOf(client);
+    socket.on("timeout", () => {
+      if (!("readyForQuery" in client && client.readyForQuery))
+        socket.destroy(new Error("The database has stopped answering."));
+    });
+    // A frozen server would never answer our goodbye, and the socket would keep the process alive.
+    socket.once("finish", () => socket.destroy());
+  });
   return pool;
+}
+
+/** Cuts the connection if a statement goes unanswered past its limit, which a frozen server cannot enforce. */
+export function limitSilence(client: pg.PoolClient, statementMs: number): void {
+  const socket = socketOf(client);
+  const ms = Math.min(statementMs + graceMs, 2 ** 31 - 1);
+  if (socket.timeout !== ms) socket.setTimeout(ms);
+}
+
+export function socketOf(client: pg.PoolClient): Socket {
+  return (client as unknown as pg.Client).connection.stream as Socket;
 }
 
 export async function checkOut(pool: pg.Pool): Promise<pg.PoolClient> {

@@ -36,6 +36,12 @@ export async function createEngine(services: Services): Promise<Engine> {
   });
   const execute: Execute = async (admitted, context) =>
     (await grafastExecute(argumentsFor(admitted, context))) as ExecutionResult;
+  // `sync` works with the primary's snapshots. Any text with that word stays there, wherever it stands.
+  const { database } = services;
+  const readerFor = ({ document }: Admitted, { caller }: Origin) =>
+    database.replica && !/\bsync\b/.test(document.ast.loc?.source.body ?? "sync")
+      ? database.replica.reader(caller)
+      : database.reader(caller);
 
   return {
     schema,
@@ -50,10 +56,7 @@ export async function createEngine(services: Services): Promise<Engine> {
           extensions: more,
         } = await (admitted.operation.operation === "mutation"
           ? runMutation(services, execute, admitted, origin)
-          : execute(
-              admitted,
-              createContext(services, origin, services.database.reader(origin.caller)),
-            ));
+          : execute(admitted, createContext(services, origin, readerFor(admitted, origin))));
         return {
           errors: errors && formatErrors(errors, origin),
           data,

@@ -8,7 +8,14 @@ import type { Services } from "../../services.ts";
 import { createScrape } from "../../tasks/metrics.ts";
 import { startWorker } from "../../worker/runtime.ts";
 import { commaList, wholeNumber } from "../options.ts";
+import { inProcesses, processesOption } from "../processes.ts";
 import { type Running, runUntilStopped } from "../run.ts";
+
+interface Options {
+  queues?: string[];
+  metricsPort?: number;
+  processes: number;
+}
 
 export default function worker(program: Command): void {
   program
@@ -16,12 +23,15 @@ export default function worker(program: Command): void {
     .description("run background tasks alone")
     .option("--queues <names>", "take tasks from these queues only, separated by commas", commaList)
     .option("--metrics-port <port>", "serve /metrics on this port of HOST", wholeNumber(0, 65535))
-    .action(({ queues, metricsPort }: { queues?: string[]; metricsPort?: number }) =>
-      runUntilStopped(
-        (services) => startWorker(services, { queues }),
-        ...(metricsPort === undefined
-          ? []
-          : [(services: Services) => serveMetrics(services, metricsPort)]),
+    .addOption(processesOption())
+    .action(({ queues, metricsPort, processes }: Options) =>
+      inProcesses(processes, () =>
+        runUntilStopped(
+          (services) => startWorker(services, { queues }),
+          ...(metricsPort === undefined
+            ? []
+            : [(services: Services) => serveMetrics(services, metricsPort)]),
+        ),
       ),
     );
 }

@@ -1,0 +1,127 @@
+import { rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { start } from "../process/harness.ts";
+import { createClient, registerCompany } from "../support/client.ts";
+import { fieldgraph, launch } from "../support/process.ts";
+import { createReplica, listedRows } from "../support/replica.ts";
+import { subscribe } from "../support/socket.ts";
+import { addJob, step } from "../support/work.ts";
+import { listen } from "../tasks/support.ts";
+import { ownPostgres } from "./postgres15/environment.ts";
+import { account, createHome } from "./postgres15/server.ts";
+
+const postgres = await ownPostgres();
+let authLine;
+
+/** PgBouncer in transaction mode, with two server connections for each database, until the test ends. */
+async function startPooler() {
+  authLine ??= (await fieldgraph(["pooler-user"], postgres.env).ended).stdout;
+  const { folder, port } = await createHome();
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  const server = `host=127.0.0.1 port=${postgres.port}`;
+  const settings = `
+    [databases]
+    app = ${server}
+    postgres = ${server}
+    forced = ${server} dbname=app user=owner password=secret
+    [pgbouncer]
+    listen_addr = 127.0.0.1
+    listen_port = ${port}
+    unix_socket_dir =
+    auth_type = scram-sha-256
+    auth_file = users.txt
+    pool_mode = transaction
+    default_pool_size = 2
+    server_round_robin = 1`;
+  writeFileSync(join(folder, "pgbouncer.ini"), `${settings.replace(/^ +/gm, "")}\n`);
+  let running;
+  const pooler = {
+    url: `postgres://127.0.0.1:${port}`,
+    async start(users = authLine) {
+      writeFileSync(join(folder, "users.txt"), users);
+      running = start("/usr/sbin/pgbouncer", ["pgbouncer.ini"], { ...account, cwd: folder });
+      await running.printed(/process up/);
+    },
+    async kill() {
+      running.signalGroup("SIGKILL");
+      await running.ended;
+    },
+  };
+  await pooler.start();
+  return pooler;
+}
+
+test("two servers work through two pooled connections, with subscriptions and tasks, and outlive the pooler", async () => {
+  const pooler = await startPooler();
+  const env = {
+    ...postgres.env,
+    DATABASE_POOLER_URL: pooler.url,
+    FIELDGRAPH_WEBHOOKS_ALLOW_PRIVATE: "true",
+  };
+  const servers = await Promise.all([launch(["start"], env), launch(["serve"], env)]);
+  const admins = await Promise.all([0, 1, 0, 1].map((n) => registerCompany(servers[n].url)));
+
+  await Promise.all(
+    [...admins, ...admins, ...admins].map(async (admin, n) => {
+      const elsewhere = createClient(servers[(n + 1) % 2].url, admin.token);
+      for (let round = 0; round < 4; round++) {
+        const jobId = await addJob(admin, [{ unitPrice: "10.50" }, { unitPrice: "2" }]);
+        await step(elsewhere, "issueInvoice", jobId);
+        const overpaid = step(admin, "recordPayment", jobId, { amount: "99" });
+        await expect(overpaid).rejects.toMatchObject({ code: "BAD_USER_INPUT" });
+        expect(await elsewhere.get("job", jobId, "tenantId balanceDueAmount")).toEqual({
+          tenantId: admin.tenantId,
+          balanceDueAmount: "12.50",
+        });
+        expect(await admins[(n + 1) % 4].get("job", jobId, "id")).toBeNull();
+        expect(await createClient(admin.url).error("{ jobs { totalCount } }")).toMatchObject({
+          code: "UNAUTHENTICATED",
+        });
+      }
+    }),
+  );
+  const [admin] = admins;
+  const { invoices } = await admin.ok(
+    "{ invoices(orderBy: INVOICE_NUMBER_ASC) { nodes { invoiceNumber } } }",
+  );
+  expect(invoices.nodes).toEqual(Array.from({ length: 12 }, (_, n) => ({ invoiceNumber: n + 1 })));
+  expect(
+    await postgres.sql("select from pg_stat_activity where usename like 'fg_login_%'"),
+  ).toHaveLength(2);
+  const copy = createReplica(admin);
+  await copy.catchUp();
+  expect(copy.rows).toEqual(await listedRows(admin));
+
+  const receiver = await listen();
+  await admin.mutate("createWebhookEndpoint", { url: receiver.url, events: ["customer.created"] });
+  const socket = await subscribe(
+    createClient(servers[1].url, admin.token),
+    "subscription { changed { id } }",
+  );
+  const { id } = await admin.create("customer", { lastName: "Pooled" });
+  expect(await socket.event()).toEqual({ id });
+  await expect.poll(() => receiver.requests[0]?.body).toContain(id);
+
+  await pooler.kill();
+  await expect(admin.get("customer", id, "id")).rejects.toMatchObject({ code: "UNAVAILABLE" });
+  expect((await admin.fetch("/readyz")).status).toBe(503);
+  await pooler.start();
+  expect(await admin.get("customer", id, "id")).toEqual({ id });
+  expect((await admin.fetch("/readyz")).status).toBe(200);
+});
+
+test("a pooler that is set up wrongly stops the start, with the cause", async () => {
+  const pooler = await startPooler();
+  async function refusal(database) {
+    const env = { ...postgres.env, DATABASE_POOLER_URL: `${pooler.url}/${database}` };
+    const { code, stderr } = await fieldgraph(["serve"], env).ended;
+    expect(code).toBe(1);
+    return stderr;
+  }
+  expect(await refusal("postgres")).toContain("leads to another database");
+  expect(await refusal("forced")).toContain("The pooler logs in as owner");
+  await pooler.kill();
+  await pooler.start("");
+  expect(await refusal("app")).toContain("`fieldgraph pooler-user`");
+});
