@@ -1,0 +1,88 @@
+import { writeFile } from "node:fs/promises";
+import { availableParallelism, cpus, loadavg, totalmem } from "node:os";
+import { Command, Option } from "commander";
+import { wholeNumber } from "../src/cli/options.ts";
+import { drawChart } from "./chart.ts";
+import { openDataset } from "./data.ts";
+import { measureFanout } from "./fanout.ts";
+import { measureGrowth, measureThroughput, type Throughput } from "./requests.ts";
+import { rounded } from "./statistics.ts";
+import { measureTasks } from "./tasks.ts";
+
+const parts = ["throughput", "growth", "fanout", "tasks"];
+
+const options = new Command("npm run bench --")
+  .description("Measures Fieldgraph against its peers. docs/performance.md gives the method.")
+  .option("--json", "print one object, with the details")
+  .option("--rounds <count>", "how often the sides alternate", wholeNumber(1, 1000), 9)
+  .option("--seconds <count>", "how long a side's turn lasts", wholeNumber(1, 600), 1)
+  .addOption(new Option("--only <parts...>", "measure only these").choices(parts))
+  .addOption(new Option("--chart <file>", "write the chart as SVG").conflicts("only"))
+  .parse()
+  .opts<{ json?: true; rounds: number; seconds: number; only?: string[]; chart?: string }>();
+
+async function part<Figures>(name: string, measure: () => Promise<Figures>) {
+  if (options.only?.includes(name) === false) return undefined;
+  console.error(`Measuring ${name}`);
+  return measure();
+}
+
+async function measureAll() {
+  await using stack = new AsyncDisposableStack();
+  const loadBefore = rounded(loadavg()[0] ?? 0);
+  const large = await openDataset(100, stack);
+  const small = await openDataset(10, stack);
+  const [data] = await large.rows(`select current_setting('server_version') as postgres,
+    (select count(*)::integer from fg.tenant) as tenants, (select count(*)::integer from fg.job) as jobs,
+    (select count(*)::integer from fg.job_item) as lines`);
+  return {
+    // First, while both databases are as the demo made them.
+    growth: await part("growth", () => measureGrowth(small, large, options)),
+    throughput: await part("throughput", () => measureThroughput(large, options)),
+    fanout: await part("fanout", () => measureFanout(large)),
+    tasks: await part("tasks", () => measureTasks(large, Math.ceil(options.rounds / 2))),
+    setting: {
+      ...data,
+      node: process.version,
+      cpu: cpus()[0]?.model,
+      cores: availableParallelism(),
+      gigabytes: Math.round(totalmem() / 2 ** 30),
+      rounds: options.rounds,
+      seconds: options.seconds,
+      loadBefore,
+      loadAfter: rounded(loadavg()[0] ?? 0),
+    },
+  };
+}
+
+function peakMemory(throughput: Throughput, peer: "fieldgraph" | "stock"): number {
+  const { board, job, write } = throughput;
+  return Math.max(...[board, job, write].map((work) => work[peer].peakMegabytes));
+}
+
+const details = await measureAll();
+const { throughput, growth, fanout, tasks } = details;
+const figures = {
+  boardVsStock: throughput?.board.vsStock.median,
+  jobVsStock: throughput?.job.vsStock.median,
+  writeVsStock: throughput?.write.vsStock.median,
+  boardVsHandwritten: throughput?.board.vsHandwritten.median,
+  latencyAtTenTimes: growth && Math.max(...Object.values(growth).map(({ ratio }) => ratio.median)),
+  memoryVsStock:
+    throughput && rounded(peakMemory(throughput, "fieldgraph") / peakMemory(throughput, "stock")),
+  tasksVsGraphileWorker: tasks?.vsDefault.median,
+  tasksVsGraphileWorkerBatched: tasks?.vsBatched.median,
+  taskLatencyMs: tasks?.latencyMs.median,
+  fanoutMs: fanout?.p95Ms,
+};
+
+if (options.chart && throughput && tasks)
+  await writeFile(options.chart, drawChart(throughput, tasks));
+if (options.json) {
+  console.log(JSON.stringify({ ...figures, details }, null, 2));
+} else {
+  console.dir(details, { depth: null, breakLength: 140 });
+  console.table(
+    Object.fromEntries(Object.entries(figures).filter(([, value]) => value !== undefined)),
+  );
+}
