@@ -1,6 +1,8 @@
 import pg from "pg";
 import { afterEach, expect, onTestFinished, test } from "vitest";
+import { anonymous } from "../../src/auth/caller.ts";
 import { parseConfig } from "../../src/config.ts";
+import { hasReplayed } from "../../src/database/replica-position.ts";
 import { createClient, hire } from "../support/client.ts";
 import { createReplica } from "../support/replica.ts";
 import { startServer } from "../support/server.ts";
@@ -175,6 +177,13 @@ test("a server that is no standby is never read, and the log says why", async ()
   const client = createClient(mistaken.url, admin.token);
   expect(await onReplica(() => lastName(client), mistaken)).toBe(0);
   await expect.poll(() => JSON.stringify(mistaken.logs)).toContain("not a standby");
+});
+
+test("each transaction checks again that its server is a standby that has replayed enough", async () => {
+  expect(await standby.sql(hasReplayed(1n))).toHaveLength(1);
+  expect(await standby.sql(hasReplayed(2n ** 60n))).toEqual([]);
+  const onPrimary = server.services.database.reader(anonymous, hasReplayed(1n));
+  await expect(onPrimary.query("select")).rejects.toMatchObject({ code: "UNAVAILABLE" });
 });
 
 test("a replica needs DATABASE_URL", () => {
