@@ -12,6 +12,7 @@ const shared = {
 export default defineConfig({
   test: {
     projects: [
+      { test: { ...shared, name: "release", include: ["test/promises/record.ts"] } },
       {
         test: { ...shared, name: "main", include: ["test/**/*.test.ts"], exclude: ["test/system"] },
       },

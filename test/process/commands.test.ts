@@ -42,6 +42,9 @@ test("start prints a login that works, keeps data and tokens through Ctrl-C and 
     .poll(() => readdirSync(folder, { recursive: true }).filter((name) => name.endsWith(".eml")))
     .toHaveLength(1);
   expect(await output("operations")).toMatch(/^[0-9a-f]{64} +AuthenticateConsole +\S+$/m);
+  expect(
+    await output("with-database", "--", process.execPath, "-p", "process.env.DATABASE_URL"),
+  ).toMatch(/^postgres/);
   await output("backup", join(folder, "backup.tar.gz"));
 
   const pids = postgresPids(env.FIELDGRAPH_DATA_DIR);

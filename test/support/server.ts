@@ -19,8 +19,8 @@ afterAll(async () => {
 });
 
 /** A migrated database of the file's own, with the variables that point a Fieldgraph at it. */
-export async function createEnvironment() {
-  const { serverUrl, template } = inject("postgres");
+export async function createEnvironment(template = inject("postgres").template) {
+  const { serverUrl } = inject("postgres");
   const name = `fg_test_${randomBytes(6).toString("hex")}`;
   await runSql(serverUrl, `create database ${name} template ${template}`);
   const dataDir = await mkdtemp(join(tmpdir(), "fieldgraph-test-"));

@@ -1,5 +1,3 @@
-import { Readable } from "node:stream";
-import { pipeline } from "node:stream/promises";
 import type { DashboardHandler } from "@pg-boss/dashboard/handler";
 import type { RequestHandler } from "express";
 import helmet from "helmet";
@@ -8,6 +6,9 @@ import { describeRow } from "../../tasks/rows.ts";
 import type { AddRoutes } from "../route.ts";
 
 const basePath = "/admin/tasks";
+/** Its pages would connect to these hosts, which no content security policy prevents. */
+const webFonts = /https:\/\/fonts\.(googleapis|gstatic)\.com/g;
+const noFonts = `${basePath}/no-fonts`;
 
 /**
  * pg-boss's dashboard. A browser asks for a user and a password, and the password is an operator's token.
@@ -79,6 +80,7 @@ const addRoutes: AddRoutes = (app, { services, gate }) => {
     res.type("json").send(JSON.stringify(describeRow(rows[0].row), null, 2));
   });
 
+  app.get(`${noFonts}/css2`, (_req, res) => res.type("css").end());
   app.all(`${basePath}{.data}{/*page}`, admit, allowInline, forward);
 
   async function forward(...[req, res]: Parameters<RequestHandler>): Promise<void> {
@@ -87,8 +89,10 @@ const addRoutes: AddRoutes = (app, { services, gate }) => {
     const url = new URL(req.originalUrl, services.config.publicUrl);
     const response = await (await dashboard)(new Request(url, { headers }));
     res.status(response.status).setHeaders(response.headers);
-    if (response.body) await pipeline(Readable.from(response.body), res);
-    else res.end();
+    if (/html|javascript/.test(response.headers.get("content-type") ?? "")) {
+      res.removeHeader("content-length");
+      res.end((await response.text()).replace(webFonts, noFonts));
+    } else res.end(Buffer.from(await response.arrayBuffer()));
   }
 };
 export default addRoutes;

@@ -1,0 +1,23 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import type { Command } from "commander";
+import { withServices } from "../services.ts";
+
+export default function withDatabase(program: Command): void {
+  program
+    .command("with-database")
+    .description(
+      "run a command, such as psql or pg_dump, with DATABASE_URL set to the database in use",
+    )
+    .argument("<command...>", "the command, after --")
+    .action(([command = "", ...args]: string[]) =>
+      withServices(async ({ database }) => {
+        const child = spawn(command, args, {
+          stdio: "inherit",
+          env: { ...process.env, DATABASE_URL: database.ownerUrl },
+        });
+        const [code] = await once(child, "exit");
+        process.exitCode = code ?? 1;
+      }),
+    );
+}

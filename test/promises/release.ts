@@ -1,0 +1,48 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { Command } from "commander";
+import { variables } from "../../src/config.ts";
+import { sha256 } from "../../src/graphql/operation-files.ts";
+import * as entryPoint from "../../src/index.ts";
+import { loadFolder, packagePath } from "../../src/package.ts";
+
+/** The key of the sample data's sealed secrets. It guards nothing. */
+export const sampleKey = "sample data key, which guards nothing";
+
+const digests = (folder) =>
+  Object.fromEntries(
+    readdirSync(folder, { recursive: true })
+      .filter((name) => /\.\w+$/.test(name))
+      .sort()
+      .map((name) => [name, sha256(readFileSync(join(folder, name), "utf8"))]),
+  );
+
+function flagsOf(command, path = []) {
+  const name = [...path, command.name()];
+  return [
+    name.join(" "),
+    ...command.options.map(({ long }) => [...name, long].join(" ")),
+    ...command.commands.flatMap((inner) => flagsOf(inner, name)),
+  ];
+}
+
+/** All that a program can depend on, beside the GraphQL schema and the routes. */
+export async function currentManifest() {
+  const program = new Command("fieldgraph");
+  for (const addCommand of await loadFolder(packagePath("src", "cli", "commands")))
+    addCommand(program);
+  return {
+    migrations: digests(packagePath("db", "committed")),
+    operations: digests(packagePath("operations")),
+    variables: Object.keys(variables.shape),
+    exports: Object.keys(entryPoint),
+    commands: flagsOf(program),
+  };
+}
+
+/** Our own tables, and those of pg-boss and pg-workflows that hold work. */
+export const storedTables = `
+  select format('%I.%I', schemaname, tablename) as name from pg_tables
+  where schemaname in ('fg', 'fg_private', 'public') and tablename not in ('any_row', 'tenant_row', 'search_entry', 'installation', 'workflow_schema_version')
+    or (schemaname, tablename) = ('pgboss', 'job')
+  order by 1`;
