@@ -1,59 +1,32 @@
-import { rmSync, writeFileSync } from "node:fs";
+import { execFile } from "node:child_process";
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
-import { start } from "../process/harness.ts";
+import { ROOT } from "../process/harness.ts";
 import { createClient, registerCompany } from "../support/client.ts";
 import { fieldgraph, launch } from "../support/process.ts";
 import { createReplica, listedRows } from "../support/replica.ts";
 import { subscribe } from "../support/socket.ts";
 import { addJob, step } from "../support/work.ts";
 import { listen } from "../tasks/support.ts";
+import { startPooler } from "./pgbouncer/pooler.ts";
 import { ownPostgres } from "./postgres15/environment.ts";
-import { account, createHome } from "./postgres15/server.ts";
 
 const postgres = await ownPostgres();
-let authLine;
+const { stdout: authLine } = await promisify(execFile)(
+  process.execPath,
+  [join(ROOT, "bin/fieldgraph.js"), "pooler-user"],
+  { env: postgres.env },
+);
 
-/** PgBouncer in transaction mode, with two server connections for each database, until the test ends. */
-async function startPooler() {
-  authLine ??= (await fieldgraph(["pooler-user"], postgres.env).ended).stdout;
-  const { folder, port } = await createHome();
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  const server = `host=127.0.0.1 port=${postgres.port}`;
-  const settings = `
-    [databases]
-    app = ${server}
-    postgres = ${server}
-    forced = ${server} dbname=app user=owner password=secret
-    [pgbouncer]
-    listen_addr = 127.0.0.1
-    listen_port = ${port}
-    unix_socket_dir =
-    auth_type = scram-sha-256
-    auth_file = users.txt
-    pool_mode = transaction
-    default_pool_size = 2
-    server_round_robin = 1`;
-  writeFileSync(join(folder, "pgbouncer.ini"), `${settings.replace(/^ +/gm, "")}\n`);
-  let running;
-  const pooler = {
-    url: `postgres://127.0.0.1:${port}`,
-    async start(users = authLine) {
-      writeFileSync(join(folder, "users.txt"), users);
-      running = start("/usr/sbin/pgbouncer", ["pgbouncer.ini"], { ...account, cwd: folder });
-      await running.printed(/process up/);
-    },
-    async kill() {
-      running.signalGroup("SIGKILL");
-      await running.ended;
-    },
-  };
-  await pooler.start();
+async function ownPooler() {
+  const pooler = await startPooler(postgres, authLine, 2);
+  onTestFinished(pooler.remove);
   return pooler;
 }
 
 test("two servers work through two pooled connections, with subscriptions and tasks, and outlive the pooler", async () => {
-  const pooler = await startPooler();
+  const pooler = await ownPooler();
   const env = {
     ...postgres.env,
     DATABASE_POOLER_URL: pooler.url,
@@ -112,7 +85,7 @@ test("two servers work through two pooled connections, with subscriptions and ta
 });
 
 test("a pooler that is set up wrongly stops the start, with the cause", async () => {
-  const pooler = await startPooler();
+  const pooler = await ownPooler();
   async function refusal(database) {
     const env = { ...postgres.env, DATABASE_POOLER_URL: `${pooler.url}/${database}` };
     const { code, stderr } = await fieldgraph(["serve"], env).ended;

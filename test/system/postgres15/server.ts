@@ -54,6 +54,7 @@ export async function startPostgres({ standbyOf, settings = {} }: { standbyOf?; 
 
   const server = {
     port,
+    pid: () => child.pid,
     url: urlOf("owner", "app"),
     superuserUrl: urlOf("postgres", "app"),
     /** Runs as the superuser. */
