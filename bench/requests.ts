@@ -36,15 +36,17 @@ export interface Throughput {
 
 export type Growth = Record<string, { smallP95Ms: number; largeP95Ms: number; ratio: Ratio }>;
 
-/** Long enough for V8 to have compiled the hot path and for Postgres to have settled on its plans. */
-const warmUpSeconds = 3;
+/** Enough for V8 to have compiled the hot path and for Postgres to have settled on its plans. */
+const warmUpCalls = 3000;
 
 async function race<Name extends string>(
   { rounds, seconds }: Timing,
   sides: Record<Name, Side>,
 ): Promise<Record<Name, Round[]>> {
   const entries = Object.entries<Side>(sides);
-  for (const [, [driver, calls]] of entries) await driver.round(calls, warmUpSeconds);
+  for (const [, [driver, calls]] of entries) {
+    for (let sent = 0; sent < warmUpCalls; ) sent += (await driver.round(calls, 1)).perSecond;
+  }
   const runs = entries.map(([name, [driver, calls]]) => [name, () => driver.round(calls, seconds)]);
   return alternate<Name, Round>(rounds, Object.fromEntries(runs));
 }

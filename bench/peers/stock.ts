@@ -22,7 +22,7 @@ const instance = postgraphile({
   ],
   plugins: [tenantKeys, names],
   pgServices: [makePgService({ connectionString: LOGIN_URL, schemas: ["fg"], pubsub: false })],
-  grafserv: { graphiql: false, websockets: false, watch: false },
+  grafserv: { graphiql: false, websockets: false, watch: false, outputDataAsString: true },
   grafast: {
     context({ node }) {
       const token = node?.req.headers.authorization?.slice("Bearer ".length) ?? "";

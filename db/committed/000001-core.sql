@@ -1,5 +1,5 @@
 --! Previous: -
---! Hash: sha1:7c52441358e2c78eb20007a13f53f4dce6f80e35
+--! Hash: sha1:8d73c7fa54916e45c8468b096db5470e06ae169e
 --! Message: core
 
 --! Included 010-core/010-schemas.sql
@@ -188,9 +188,12 @@ begin
   return new;
 end $$;
 
-create or replace function fg_private.join_names(variadic parts text[]) returns text
+-- With no subquery it is inlined, and its PL/pgSQL callers run it for each row without an executor.
+create or replace function fg_private.join_names(one text, other text default null) returns text
 language sql immutable parallel safe
-return (select string_agg(btrim(part), ' ') from unnest(parts) part where part ~ '\S');
+return case
+  when one ~ '\S' then btrim(one) || case when other ~ '\S' then ' ' || btrim(other) else '' end
+  when other ~ '\S' then btrim(other) end;
 grant execute on function fg_private.join_names to public;
 --! EndIncluded 010-core/040-rows.sql
 
@@ -305,6 +308,9 @@ begin
     alter table %1$s
       add primary key (tenant_id, id),
       add constraint tenant_id foreign key (tenant_id) references fg.tenant,
+      -- The policy hides the tenant from the planner, which would plan for an average one, and have a
+      -- large one read whole. This has it plan for the largest, up to 10,000 rows.
+      alter tenant_id set (n_distinct = -0.0001),
       enable row level security;
     create policy own_tenant on %1$s to fg_employee
       using (tenant_id = (select fg_private.tenant_id()))

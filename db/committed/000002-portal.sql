@@ -1,5 +1,5 @@
---! Previous: sha1:7c52441358e2c78eb20007a13f53f4dce6f80e35
---! Hash: sha1:d6e6e1f2ed14e17c8527ae3bf01379c0f8adf898
+--! Previous: sha1:8d73c7fa54916e45c8468b096db5470e06ae169e
+--! Hash: sha1:6495d81a6e4be67596863d4cc0f0bb0c1d8d3fe4
 --! Message: portal
 
 --! Included 015-portal/010-person.sql
@@ -40,9 +40,10 @@ $$;
 comment on function fg.current_person is 'The signed-in portal account, or null.';
 
 create or replace function fg.person_full_name(person fg.person) returns text
-language sql immutable set search_path = '' as $$
-  select fg_private.join_names(person.first_name, person.last_name)
-$$;
+language plpgsql immutable set search_path = '' as $$
+begin
+  return fg_private.join_names(person.first_name, person.last_name);
+end $$;
 comment on function fg.person_full_name is 'The first and last name, as far as they are known.';
 
 grant execute on function fg.current_person, fg.person_full_name to fg_anonymous, fg_employee, fg_person, fg_operator;

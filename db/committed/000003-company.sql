@@ -1,5 +1,5 @@
---! Previous: sha1:d6e6e1f2ed14e17c8527ae3bf01379c0f8adf898
---! Hash: sha1:ec21cc746228f70f3b9a97de0532a987a5bcca32
+--! Previous: sha1:6495d81a6e4be67596863d4cc0f0bb0c1d8d3fe4
+--! Hash: sha1:dc3b1f551a880c7091fee99886b241543aa639cf
 --! Message: company
 
 --! Included 020-company/010-tenant.sql
@@ -315,9 +315,10 @@ comment on function fg.current_employee is 'The signed-in employee, or null.';
 grant execute on function fg.current_employee to fg_anonymous, fg_employee, fg_person, fg_operator;
 
 create or replace function fg.employee_full_name(employee fg.employee) returns text
-language sql immutable set search_path = '' as $$
-  select fg_private.join_names(employee.first_name, employee.last_name)
-$$;
+language plpgsql immutable set search_path = '' as $$
+begin
+  return fg_private.join_names(employee.first_name, employee.last_name);
+end $$;
 comment on function fg.employee_full_name is 'The first and last name, as far as they are known.';
 grant execute on function fg.employee_full_name to fg_anonymous, fg_employee, fg_person, fg_operator;
 

@@ -1,5 +1,5 @@
---! Previous: sha1:ec21cc746228f70f3b9a97de0532a987a5bcca32
---! Hash: sha1:46e22a5ca8c78f5a2e34ffb7050305cb58ad80a8
+--! Previous: sha1:dc3b1f551a880c7091fee99886b241543aa639cf
+--! Hash: sha1:61f229930cbc1e1d9a7b807fbe745d860e7bb1bd
 --! Message: accounts
 
 --! Included 040-accounts/010-account.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:46e22a5ca8c78f5a2e34ffb7050305cb58ad80a8
---! Hash: sha1:e208236fd185c4fda2d36e31c819c76fc3540f16
+--! Previous: sha1:61f229930cbc1e1d9a7b807fbe745d860e7bb1bd
+--! Hash: sha1:5bfaf9bc23343564afe5b4e049f3a7640323cd66
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:e208236fd185c4fda2d36e31c819c76fc3540f16
---! Hash: sha1:69a1e2ef5d41ed91ef8b1b8159ea95d613236c38
+--! Previous: sha1:5bfaf9bc23343564afe5b4e049f3a7640323cd66
+--! Hash: sha1:2c8df6ba760693ecdfde0607cab4c1d1e1389c1c
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql
@@ -86,10 +86,11 @@ create or replace trigger _200_trim_email before insert or update of email on fg
   for each row execute function fg_private.trim_email();
 
 create or replace function fg.customer_display_name(customer fg.customer) returns text
-language sql immutable set search_path = '' as $$
-  select coalesce(fg_private.join_names(customer.company_name),
-    fg_private.join_names(customer.first_name, customer.last_name), customer.email)
-$$;
+language plpgsql immutable set search_path = '' as $$
+begin
+  return coalesce(fg_private.join_names(customer.company_name),
+    fg_private.join_names(customer.first_name, customer.last_name), customer.email);
+end $$;
 comment on function fg.customer_display_name is E'@notNull\nThe company name, or else the person''s name, or else the email.';
 grant execute on function fg.customer_display_name to fg_employee, fg_person;
 --! EndIncluded 060-customers/010-customer.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:69a1e2ef5d41ed91ef8b1b8159ea95d613236c38
---! Hash: sha1:6cca507642b8e29ab29877e0d6fa05ee25eee2fc
+--! Previous: sha1:2c8df6ba760693ecdfde0607cab4c1d1e1389c1c
+--! Hash: sha1:c466f9f8345d91dc78fac8dfae4570c2922f1300
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql

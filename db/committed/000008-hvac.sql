@@ -1,5 +1,5 @@
---! Previous: sha1:6cca507642b8e29ab29877e0d6fa05ee25eee2fc
---! Hash: sha1:2e32ed8843c5acf7d0fd3b26e33530fcb52ab03a
+--! Previous: sha1:c466f9f8345d91dc78fac8dfae4570c2922f1300
+--! Hash: sha1:e18708c40b92e3835644c6c31866c640490c495b
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql

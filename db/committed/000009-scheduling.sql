@@ -1,5 +1,5 @@
---! Previous: sha1:2e32ed8843c5acf7d0fd3b26e33530fcb52ab03a
---! Hash: sha1:a880757eb32695980bd7408fe2cdcdcb40fe1959
+--! Previous: sha1:e18708c40b92e3835644c6c31866c640490c495b
+--! Hash: sha1:5a9a932dc423f47e3387ecb0a155e558aa7fefdd
 --! Message: scheduling
 
 --! Included 090-scheduling/010-visits.sql

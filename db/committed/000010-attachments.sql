@@ -1,5 +1,5 @@
---! Previous: sha1:a880757eb32695980bd7408fe2cdcdcb40fe1959
---! Hash: sha1:db117820c78b25499fd136a5e32081405dcd1dc5
+--! Previous: sha1:5a9a932dc423f47e3387ecb0a155e558aa7fefdd
+--! Hash: sha1:1aa8d0eb2805766fa6311dc72e1ccf3d20bd2f12
 --! Message: attachments
 
 --! Included 100-attachments/010-attachment.sql

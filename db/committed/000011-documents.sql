@@ -1,5 +1,5 @@
---! Previous: sha1:db117820c78b25499fd136a5e32081405dcd1dc5
---! Hash: sha1:d4ba762acc68810b1f8940eaa9ba54e28ea7e6ff
+--! Previous: sha1:1aa8d0eb2805766fa6311dc72e1ccf3d20bd2f12
+--! Hash: sha1:95bb8ab9479fd58636d115ad5d6923c1a0af18cd
 --! Message: documents
 
 --! Included 105-documents/010-document.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:d4ba762acc68810b1f8940eaa9ba54e28ea7e6ff
---! Hash: sha1:984f7da28dd5d64180e034efefbc4041fc9bd494
+--! Previous: sha1:95bb8ab9479fd58636d115ad5d6923c1a0af18cd
+--! Hash: sha1:9f7ef906090406694e28b5bc6f7cd3e8981bc42f
 --! Message: estimates
 
 --! Included 110-estimates/010-steps.sql

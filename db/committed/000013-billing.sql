@@ -1,5 +1,5 @@
---! Previous: sha1:984f7da28dd5d64180e034efefbc4041fc9bd494
---! Hash: sha1:0e7d57902a366b9ac94b1a1de984f39682cae7c7
+--! Previous: sha1:9f7ef906090406694e28b5bc6f7cd3e8981bc42f
+--! Hash: sha1:7e760665a957560d72c0b351ab31cacfd5b130f4
 --! Message: billing
 
 --! Included 120-billing/010-invoice.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:0e7d57902a366b9ac94b1a1de984f39682cae7c7
---! Hash: sha1:058bec291024e8d05676aadb322535dd6ae43619
+--! Previous: sha1:7e760665a957560d72c0b351ab31cacfd5b130f4
+--! Hash: sha1:79e507622175b14388bc2a526598f45492c9ccf9
 --! Message: fielders
 
 --! Included 130-fielders/010-invitations.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:058bec291024e8d05676aadb322535dd6ae43619
---! Hash: sha1:72e9658c216e349e2aef7b64ce92806a52f2a062
+--! Previous: sha1:79e507622175b14388bc2a526598f45492c9ccf9
+--! Hash: sha1:8cb9c36cf656f1055dd1ca0b44468731749c19d1
 --! Message: audit
 
 --! Included 135-audit/010-audit-event.sql

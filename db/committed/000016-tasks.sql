@@ -1,5 +1,5 @@
---! Previous: sha1:72e9658c216e349e2aef7b64ce92806a52f2a062
---! Hash: sha1:5f1cd7348f8826b36fd8a0ca74834e8a93a92e94
+--! Previous: sha1:8cb9c36cf656f1055dd1ca0b44468731749c19d1
+--! Hash: sha1:5e2f8c2dd7bb5efeff3bd1f0e1a4dd07e621f4dd
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5f1cd7348f8826b36fd8a0ca74834e8a93a92e94
---! Hash: sha1:0dfaa94a10eddec7a7c515f8b92364fbb82347be
+--! Previous: sha1:5e2f8c2dd7bb5efeff3bd1f0e1a4dd07e621f4dd
+--! Hash: sha1:9af99350a51e7c5039b61b7308c29c2a8a609bd4
 --! Message: events
 
 --! Included 142-events/010-events.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:0dfaa94a10eddec7a7c515f8b92364fbb82347be
---! Hash: sha1:6cbc379026af26e24ee8858eb5d8eed30310b46e
+--! Previous: sha1:9af99350a51e7c5039b61b7308c29c2a8a609bd4
+--! Hash: sha1:2345c6bf6c8bd58f0fbe9857215cf9c17e0c6b11
 --! Message: webhooks
 
 --! Included 144-webhooks/010-endpoint.sql

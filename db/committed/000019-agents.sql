@@ -1,5 +1,5 @@
---! Previous: sha1:6cbc379026af26e24ee8858eb5d8eed30310b46e
---! Hash: sha1:b586abcb458301cc8ff04f015864a9169e2f0e2a
+--! Previous: sha1:2345c6bf6c8bd58f0fbe9857215cf9c17e0c6b11
+--! Hash: sha1:af765fa256d1f496666afa209e1c442357a7c636
 --! Message: agents
 
 --! Included 146-agents/010-route.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:b586abcb458301cc8ff04f015864a9169e2f0e2a
---! Hash: sha1:3e3f7883262c640d409ef0a41fd67d31bb97852a
+--! Previous: sha1:af765fa256d1f496666afa209e1c442357a7c636
+--! Hash: sha1:87ed0eb1b3ff39e195720a4e217e2d8108aed326
 --! Message: schedules
 
 --! Included 148-schedules/010-recurring-job.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:3e3f7883262c640d409ef0a41fd67d31bb97852a
---! Hash: sha1:072698573583333db118359e07709fae59483105
+--! Previous: sha1:87ed0eb1b3ff39e195720a4e217e2d8108aed326
+--! Hash: sha1:e4ac1a9d5319b5ac03c74bf6659f9d0a86810b43
 --! Message: workflows
 
 --! Included 150-workflows/010-run.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:072698573583333db118359e07709fae59483105
---! Hash: sha1:ced32fcaa57a52c3466ec9fb9c7842179d3f8eee
+--! Previous: sha1:e4ac1a9d5319b5ac03c74bf6659f9d0a86810b43
+--! Hash: sha1:6afc65f41ca2c635581314d35634bc6d50d772a8
 --! Message: dispatch
 
 --! Included 155-dispatch/010-dispatch.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:ced32fcaa57a52c3466ec9fb9c7842179d3f8eee
---! Hash: sha1:556b5b4e0c548ed870c1d4b419d4eb8632801576
+--! Previous: sha1:6afc65f41ca2c635581314d35634bc6d50d772a8
+--! Hash: sha1:e4e93267ea506ec20dfe743d747a9db5ebf4d74c
 --! Message: sync
 
 --! Included 160-sync/010-changes.sql

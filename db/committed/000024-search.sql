@@ -1,5 +1,5 @@
---! Previous: sha1:556b5b4e0c548ed870c1d4b419d4eb8632801576
---! Hash: sha1:7855a6b0d5e90a6e474173b2ed4fbe921046ba50
+--! Previous: sha1:e4e93267ea506ec20dfe743d747a9db5ebf4d74c
+--! Hash: sha1:24caf85fdbb0a43e056e086e14e4e9b461e41a73
 --! Message: search
 
 --! Included 170-search/010-entries.sql

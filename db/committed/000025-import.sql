@@ -1,5 +1,5 @@
---! Previous: sha1:7855a6b0d5e90a6e474173b2ed4fbe921046ba50
---! Hash: sha1:769c1be1ec5ef5add31fa8ec0cefc8b7abe0995d
+--! Previous: sha1:24caf85fdbb0a43e056e086e14e4e9b461e41a73
+--! Hash: sha1:0cf8a503846bd705759e85bac2ef7a63e69db9d7
 --! Message: import
 
 --! Included 175-import/010-import.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:769c1be1ec5ef5add31fa8ec0cefc8b7abe0995d
---! Hash: sha1:2deaa5a62b5b994a6d037be09019e123584e1186
+--! Previous: sha1:0cf8a503846bd705759e85bac2ef7a63e69db9d7
+--! Hash: sha1:84f0a24ac0a24b950f10ff91cd607c6c03ddca18
 --! Message: export
 
 --! Included 178-export/010-records.sql

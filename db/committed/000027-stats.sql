@@ -1,5 +1,5 @@
---! Previous: sha1:2deaa5a62b5b994a6d037be09019e123584e1186
---! Hash: sha1:ed31951b9560b6b83ce9efd999aa17cf3b641d59
+--! Previous: sha1:84f0a24ac0a24b950f10ff91cd607c6c03ddca18
+--! Hash: sha1:3f8021243de3959876017b9995bbbeb9787a45c2
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

@@ -1,7 +1,6 @@
 import { buffer } from "node:stream/consumers";
 import { setImmediate as breathe } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import PDFDocument from "pdfkit";
 import { type Content, type Printable, titleOf } from "./content.ts";
 import { formatsFor, summaryRows } from "./format.ts";
 import { isPrintable } from "./image.ts";
@@ -27,6 +26,7 @@ const font = (file: string): string =>
 
 export async function renderPdf(printable: Printable): Promise<Buffer> {
   const { content } = printable;
+  const { default: PDFDocument } = await import("pdfkit");
   const pdf = new PDFDocument({
     size: letterRegions.includes(new Intl.Locale(content.locale).maximize().region ?? "")
       ? "LETTER"

@@ -4,6 +4,7 @@ import type { RequestContext } from "../../plugins/shared/context.ts";
 import type { Caller } from "../auth/caller.ts";
 import type { Sql } from "../database/pool.ts";
 import type { Services } from "../services.ts";
+import { lookUpByKey } from "./key-lookups.ts";
 import { placeNulls } from "./null-cursors.ts";
 
 /** What the transport knows about a request. */
@@ -23,7 +24,7 @@ export function createContext(
   const client: PgClient = {
     query: ({ text, values, name, arrayMode }) =>
       sql.query({
-        text: placeNulls(text),
+        text: lookUpByKey(placeNulls(text)),
         values,
         name,
         ...(arrayMode && { rowMode: "array" }),

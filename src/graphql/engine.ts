@@ -6,7 +6,7 @@ import { type Admit, type Admitted, createAdmit } from "./admit.ts";
 import { loadAllowList } from "./allow-list.ts";
 import { createContext, type Origin } from "./context.ts";
 import { formatErrors, Refusal } from "./errors.ts";
-import { type Execute, runMutation } from "./mutation.ts";
+import { runMutation } from "./mutation.ts";
 import { type BuiltSchema, buildSchema } from "./schema.ts";
 
 /** GraphQL without a transport: a request is admitted, then run. */
@@ -14,6 +14,8 @@ export interface Engine extends BuiltSchema {
   admit: Admit;
   /** Runs a query or a mutation. It never throws: errors come back formatted for the client. */
   run(admitted: Admitted, origin: Origin): Promise<FormattedExecutionResult>;
+  /** The same for a transport that sends text. A query's `data` is JSON already, with no objects built on the way. */
+  runToText(admitted: Admitted, origin: Origin): Promise<FormattedExecutionResult>;
   /** A subscription's events for one batch of changes. It throws if the subscription as a whole fails. */
   runEvents(
     admitted: Admitted,
@@ -34,8 +36,11 @@ export async function createEngine(services: Services): Promise<Engine> {
     variableValues: request.variables,
     contextValue,
   });
-  const execute: Execute = async (admitted, context) =>
-    (await grafastExecute(argumentsFor(admitted, context))) as ExecutionResult;
+  const execute = async (admitted: Admitted, context: object, outputDataAsString = false) =>
+    (await grafastExecute({
+      ...argumentsFor(admitted, context),
+      outputDataAsString,
+    })) as ExecutionResult;
   // `sync` works with the primary's snapshots. Any text with that word stays there, wherever it stands.
   const { database } = services;
   const readerFor = ({ document }: Admitted, { caller }: Origin) =>
@@ -43,29 +48,36 @@ export async function createEngine(services: Services): Promise<Engine> {
       ? database.replica.reader(caller)
       : database.reader(caller);
 
+  async function run(
+    admitted: Admitted,
+    origin: Origin,
+    asText: boolean,
+  ): Promise<FormattedExecutionResult> {
+    const extensions = { cost: admitted.cost };
+    try {
+      const {
+        data,
+        errors,
+        extensions: more,
+      } = await (admitted.operation.operation === "mutation"
+        ? runMutation(services, execute, admitted, origin)
+        : execute(admitted, createContext(services, origin, readerFor(admitted, origin)), asText));
+      return {
+        errors: errors && formatErrors(errors, origin),
+        data,
+        extensions: { ...extensions, ...more },
+      };
+    } catch (error) {
+      return { errors: formatErrors([error], origin), data: null, extensions };
+    }
+  }
+
   return {
     schema,
     resolvedPreset,
     admit: createAdmit(schema, allowList, services),
-    async run(admitted, origin) {
-      const extensions = { cost: admitted.cost };
-      try {
-        const {
-          data,
-          errors,
-          extensions: more,
-        } = await (admitted.operation.operation === "mutation"
-          ? runMutation(services, execute, admitted, origin)
-          : execute(admitted, createContext(services, origin, readerFor(admitted, origin))));
-        return {
-          errors: errors && formatErrors(errors, origin),
-          data,
-          extensions: { ...extensions, ...more },
-        };
-      } catch (error) {
-        return { errors: formatErrors([error], origin), data: null, extensions };
-      }
-    },
+    run: (admitted, origin) => run(admitted, origin, false),
+    runToText: (admitted, origin) => run(admitted, origin, true),
     async runEvents(admitted, origin, changes) {
       const context = {
         ...createContext(services, origin, services.database.reader(origin.caller)),

@@ -1,5 +1,6 @@
 import express, { type Request, type RequestHandler, type Response } from "express";
 import type { FormattedExecutionResult } from "graphql";
+import { stringifyPayload } from "postgraphile/grafast";
 import { ApiError, badInput, type ErrorCode, errorStatus } from "../../errors.ts";
 import type { Admitted } from "../../graphql/admit.ts";
 import { formatErrors } from "../../graphql/errors.ts";
@@ -37,7 +38,7 @@ const addRoutes: AddRoutes = (app, { engine, gate, services }) => {
       return refuse(res.setHeader("allow", "POST"), 405, "Send mutations by POST.");
     }
     request.idempotencyKey ??= req.get("idempotency-key");
-    answer(req, res, await engine.run(admitted, locals));
+    answer(req, res, await engine.runToText(admitted, locals));
   };
 
   app.post(
@@ -84,7 +85,7 @@ function answer(req: Request, res: Response, result: FormattedExecutionResult): 
     .status(status)
     .setHeader("content-type", `${type}; charset=utf-8`)
     .setHeader("cache-control", "no-store");
-  res.end(JSON.stringify(result));
+  res.end(stringifyPayload(result as never, true));
 }
 
 function statusOf(
