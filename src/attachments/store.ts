@@ -43,7 +43,7 @@ export async function checkContent(content: Buffer, kind: Upload["kind"]): Promi
   if (kind === "SIGNATURE" && !isPrintable(content)) {
     throw badInput(
       "body",
-      "must be a JPEG, or a whole PNG of at most 16 megapixels, for a signature",
+      "must be a JPEG, or a whole PNG of at most 8 megapixels, for a signature",
     );
   }
   return type;

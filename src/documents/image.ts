@@ -1,62 +1,36 @@
 import { inflateSync } from "node:zlib";
+import PDFDocument from "pdfkit";
 
-/** A PNG is unpacked to be embedded, so a small file can ask for any amount of memory. */
-const maxPixels = 4096 * 4096;
-const channelsByColorType: Record<number, number> = { 0: 1, 2: 3, 3: 1, 4: 2, 6: 4 };
+const maxPixels = 8_000_000;
 
-/**
- * Whether a PDF can take this image. pdfkit unpacks a PNG in a callback, where a damaged one would
- * end the process, so that must be found out first. It embeds a JPEG as it is.
- */
+/** Whether a PDF can take this image. One that fails part-way leaves its document unable to end, so a spare one tries it. */
 export function isPrintable(image: Buffer): boolean {
-  if (image[0] === 0xff && image[1] === 0xd8) return true;
   try {
-    return image.toString("latin1", 1, 4) === "PNG" && unpacks(image);
+    if (image.toString("latin1", 1, 4) === "PNG") requireBounded(image);
+    new PDFDocument().image(image);
+    return true;
   } catch {
     return false;
   }
 }
 
-function unpacks(png: Buffer): boolean {
-  const [width, height] = [png.readUInt32BE(16), png.readUInt32BE(20)];
-  const bitsPerPixel = png.readUInt8(24) * (channelsByColorType[png.readUInt8(25)] ?? 0);
-  if (
-    png.toString("latin1", 12, 16) !== "IHDR" ||
-    !bitsPerPixel ||
-    bitsPerPixel > 64 ||
-    width * height > maxPixels
-  )
-    return false;
-  const chunks: Buffer[] = [];
+/** A PNG is unpacked to be embedded, so a small file can ask for any amount of memory. */
+function requireBounded(png: Buffer): void {
+  const headers: Buffer[] = [];
+  const pixels: Buffer[] = [];
   for (
-    let at = 33;
+    let at = 8;
     png.toString("latin1", at + 4, at + 8) !== "IEND";
     at += png.readUInt32BE(at) + 12
   ) {
     const type = png.toString("latin1", at + 4, at + 8);
-    if (type === "IHDR") return false;
-    if (type === "IDAT") chunks.push(png.subarray(at + 8, at + 8 + png.readUInt32BE(at)));
+    const data = png.subarray(at + 8, at + 8 + png.readUInt32BE(at));
+    if (type === "IHDR") headers.push(data);
+    if (type === "IDAT") pixels.push(data);
   }
-  // Each pass starts at (x, y) and takes every dx-th column of every dy-th row.
-  const passes: [x: number, y: number, dx: number, dy: number][] = png[28]
-    ? [
-        [0, 0, 8, 8],
-        [4, 0, 8, 8],
-        [0, 4, 4, 8],
-        [2, 0, 4, 4],
-        [0, 2, 2, 4],
-        [1, 0, 2, 2],
-        [0, 1, 1, 2],
-      ]
-    : [[0, 0, 1, 1]];
-  const data = inflateSync(Buffer.concat(chunks), { maxOutputLength: height * (width * 8 + 8) });
-  let at = 0;
-  for (const [x, y, dx, dy] of passes) {
-    const rowBytes = Math.ceil((Math.ceil((width - x) / dx) * bitsPerPixel) / 8);
-    for (let row = y; row < height && rowBytes > 0; row += dy, at += rowBytes + 1) {
-      // A row starts with the number of its filter.
-      if (data.readUInt8(at) > 4) return false;
-    }
-  }
-  return at > 0 && at === data.length;
+  const [width = 0, height = 0] = [0, 4].map((at) => headers[0]?.readUInt32BE(at));
+  if (headers.length !== 1 || !width || !height || width * height > maxPixels)
+    throw new RangeError("The PNG has no usable size.");
+  // At most 8 bytes a pixel, and a few a row.
+  inflateSync(Buffer.concat(pixels), { maxOutputLength: height * (width + 1) * 8 });
 }

@@ -86,11 +86,7 @@ function drawRule(pdf: Pdf, from: number, color = rule): void {
 function drawImage(pdf: Pdf, image: Buffer | null, fit: [number, number]): boolean {
   if (!image || !isPrintable(image)) return false;
   const top = pdf.y;
-  try {
-    pdf.image(image, margin, top, { fit, valign: "center" });
-  } catch {
-    return false;
-  }
+  pdf.image(image, margin, top, { fit, valign: "center" });
   pdf.y = top + fit[1] + 8;
   return true;
 }

@@ -14,14 +14,11 @@ export const text = (most: number) =>
     .refine((value) => !value.includes("\0"), "must have no NUL character");
 
 /** Checks a query string, and names the first parameter that is wrong. */
-export function readParameters<Shape extends z.ZodType>(
-  shape: Shape,
-  given: unknown,
-): z.infer<Shape> {
+export function readParameters<Values>(shape: z.ZodType<Values>, given: unknown): Values {
   const { data, error } = shape.safeParse(given);
   const issue = error?.issues[0];
   if (issue?.code === "unrecognized_keys")
-    throw badInput(String(issue.keys[0]).slice(0, 50), "is no parameter of this route");
+    throw badInput(String(issue.keys[0]).slice(0, 50), "is not a parameter of this address");
   if (issue) throw badInput(String(issue.path[0]), issue.message);
-  return data as z.infer<Shape>;
+  return data as Values;
 }

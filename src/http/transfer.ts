@@ -1,7 +1,6 @@
-import type { Request, Response } from "express";
-import type { z } from "zod";
+import type { Response } from "express";
 import type { Database } from "../database/database.ts";
-import { ApiError, badInput } from "../errors.ts";
+import { ApiError } from "../errors.ts";
 import type { Write } from "../transfer/export.ts";
 
 /** How long a client may take nothing of a download. */
@@ -13,16 +12,6 @@ export async function requireAdmin(database: Database, res: Response): Promise<s
     .reader(res.locals.caller)
     .query<{ id: string }>("select fg_private.admin_tenant_id() as id");
   return rows[0]?.id ?? "";
-}
-
-/** An unknown parameter is refused: a misspelt `dryRun` must not import. */
-export function readQuery<Query>(req: Request, schema: z.ZodType<Query>): Query {
-  const { data, error } = schema.safeParse(req.query);
-  const issue = error?.issues[0];
-  if (!issue) return data as Query;
-  throw issue.code === "unrecognized_keys"
-    ? badInput(String(issue.keys[0]).slice(0, 50), "is not a parameter of this address")
-    : badInput(String(issue.path[0]), issue.message);
 }
 
 /** Aborts when the connection ends. */

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { deflateSync } from "node:zlib";
 import { extractText, getDocumentProxy } from "unpdf";
 import { expect, test } from "vitest";
 import { samplePng } from "../support/images.ts";
@@ -106,6 +107,14 @@ test.each([
   ["no image", Buffer.from("not an image")],
   ["a cut PNG", samplePng().subarray(0, 200)],
   ["a PNG with damaged pixels", samplePng({ spoil: (packed) => packed.fill(9, 20, 60) })],
+  [
+    "a PNG with an unknown row filter",
+    samplePng({ spoil: () => deflateSync(Buffer.alloc(961 * 80, 9)) }),
+  ],
+  [
+    "a PNG that unpacks past its size",
+    samplePng({ spoil: () => deflateSync(Buffer.alloc(2 ** 24)) }),
+  ],
   ["a cut JPEG", Buffer.from([0xff, 0xd8, 0xff, 0xe0, 0, 16])],
 ])("a logo that is %s leaves the document whole", async (_, logo) => {
   const company = await server.company();

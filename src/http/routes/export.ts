@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { writeCsv, writeLines } from "../../transfer/export.ts";
 import { createTurns } from "../../transfer/turns.ts";
+import { readParameters } from "../parameters.ts";
 import type { AddRoutes } from "../route.ts";
-import { createWriter, readQuery, requireAdmin, whileConnected } from "../transfer.ts";
+import { createWriter, requireAdmin, whileConnected } from "../transfer.ts";
 
 const error = "must be a date such as 2030-01-31";
 const day = z.iso
@@ -38,7 +39,7 @@ const addRoutes: AddRoutes = (app, { services: { database, config }, gate }) => 
   for (const [name, { open, query }] of Object.entries(files)) {
     app.get(`/export/${name}`, gate.middleware, async (req, res) => {
       const tenant = await requireAdmin(database, res);
-      const values = readQuery<string[]>(req, query);
+      const values = readParameters<string[]>(query, req.query);
       const connected = whileConnected(res);
       const isCsv = name.endsWith(".csv");
       await takeTurn(tenant, connected, async () => {

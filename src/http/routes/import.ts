@@ -6,8 +6,9 @@ import { importKinds } from "../../transfer/entries.ts";
 import { previewImport, startImport } from "../../transfer/import.ts";
 import { readInThread } from "../../transfer/read-in-thread.ts";
 import { createTurns } from "../../transfer/turns.ts";
+import { readParameters } from "../parameters.ts";
 import type { AddRoutes } from "../route.ts";
-import { createWriter, readQuery, requireAdmin, whileConnected } from "../transfer.ts";
+import { createWriter, requireAdmin, whileConnected } from "../transfer.ts";
 
 const query = z.strictObject({
   dryRun: z.stringbool({ error: "must be true or false" }).optional(),
@@ -25,7 +26,7 @@ const addRoutes: AddRoutes = (app, { services: { database, config }, gate }) => 
   for (const kind of importKinds) {
     app.post(`/import/${kind}`, gate.middleware, async (req, res) => {
       const tenant = await requireAdmin(database, res);
-      const { dryRun, ...options } = readQuery(req, query);
+      const { dryRun, ...options } = readParameters(query, req.query);
       // The body parser would take in the whole of such a body before it refused it.
       const length = Number(req.get("content-length"));
       if (length > maxBytes)
