@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { createServer } from "node:http";
+import { createServer, IncomingMessage, type Server, ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import compression from "compression";
@@ -30,7 +30,7 @@ const drainMs = 30_000;
 export async function startApi(services: Services): Promise<Api> {
   const { config, log } = services;
   const app = express();
-  const server = createServer({ keepAliveTimeout: 65_000 }, app);
+  const server = createServerFor(app);
   const drain = new AbortController();
 
   app.set("trust proxy", config.trustedProxies).set("etag", false);
@@ -106,4 +106,19 @@ export async function startApi(services: Services): Promise<Api> {
       clearTimeout(giveUp);
     },
   };
+}
+
+/**
+ * Express swaps the prototype of every request and response, after which V8 finds each of their
+ * properties the slow way. These are born with Express's prototypes, so the swap changes nothing.
+ */
+function createServerFor(app: express.Express): Server {
+  class Request extends IncomingMessage {}
+  class Response<Incoming extends IncomingMessage> extends ServerResponse<Incoming> {}
+  app.request = Object.setPrototypeOf(Request.prototype, app.request);
+  app.response = Object.setPrototypeOf(Response.prototype, app.response);
+  return createServer(
+    { keepAliveTimeout: 65_000, IncomingMessage: Request, ServerResponse: Response },
+    app,
+  );
 }
