@@ -1,5 +1,5 @@
 --! Previous: sha1:6495d81a6e4be67596863d4cc0f0bb0c1d8d3fe4
---! Hash: sha1:dc3b1f551a880c7091fee99886b241543aa639cf
+--! Hash: sha1:0eb4c7d1e1115155975979ff4908aa86ab2a63b6
 --! Message: company
 
 --! Included 020-company/010-tenant.sql
@@ -93,7 +93,7 @@ call fg_private.describe('fg.tenant',
   website_url: The company's website.
   time_zone: The IANA time zone of its dates, opening hours and schedules.
   locale: The language tag that formats numbers and dates in its documents.
-  currency: The ISO 4217 code of all its amounts.
+  currency: The ISO 4217 code of all its amounts. It is fixed once there is an invoice or a payment.
   company_logo: A PNG or JPEG of at most 512 KB, for documents.
   default_payment_term: The payment terms, in words, for invoices.
   default_payment_days: How many days after its date an invoice is due.

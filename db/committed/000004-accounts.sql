@@ -1,5 +1,5 @@
---! Previous: sha1:dc3b1f551a880c7091fee99886b241543aa639cf
---! Hash: sha1:61f229930cbc1e1d9a7b807fbe745d860e7bb1bd
+--! Previous: sha1:0eb4c7d1e1115155975979ff4908aa86ab2a63b6
+--! Hash: sha1:8095509a6bf035d56d9687c453e1e09b5859a0ed
 --! Message: accounts
 
 --! Included 040-accounts/010-account.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:61f229930cbc1e1d9a7b807fbe745d860e7bb1bd
---! Hash: sha1:5bfaf9bc23343564afe5b4e049f3a7640323cd66
+--! Previous: sha1:8095509a6bf035d56d9687c453e1e09b5859a0ed
+--! Hash: sha1:60228821691692e77ee6cf21d0cf8c31c56df99a
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

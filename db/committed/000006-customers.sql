@@ -1,5 +1,5 @@
---! Previous: sha1:5bfaf9bc23343564afe5b4e049f3a7640323cd66
---! Hash: sha1:2c8df6ba760693ecdfde0607cab4c1d1e1389c1c
+--! Previous: sha1:60228821691692e77ee6cf21d0cf8c31c56df99a
+--! Hash: sha1:63f287f5276394f62adf7a6ccc639ceac73203b8
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql

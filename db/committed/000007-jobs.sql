@@ -1,5 +1,5 @@
---! Previous: sha1:2c8df6ba760693ecdfde0607cab4c1d1e1389c1c
---! Hash: sha1:c466f9f8345d91dc78fac8dfae4570c2922f1300
+--! Previous: sha1:63f287f5276394f62adf7a6ccc639ceac73203b8
+--! Hash: sha1:dda2272578c0f9f97fd905be9c66bab49f085e47
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql
@@ -174,7 +174,7 @@ begin
       select a.id from fg.customer c join fg.customer_address a on (a.tenant_id, a.id) = (c.tenant_id, c.primary_address_id)
       where (c.tenant_id, c.id) = (new.tenant_id, new.customer_id) and not a.is_deleted));
   end if;
-  if tg_op = 'INSERT' and new.tax_rate_id is null then
+  if tg_op = 'INSERT' and new.tax_rate_id is null or new.customer_id <> old.customer_id and new.tax_rate_id is not distinct from old.tax_rate_id then
     select r.id into new.tax_rate_id
     from fg.customer c join fg.tax_rate r on (r.tenant_id, r.id) = (c.tenant_id, c.tax_rate_id)
     where (c.tenant_id, c.id) = (new.tenant_id, new.customer_id) and not r.is_deleted;
@@ -441,7 +441,7 @@ begin
 end $$;
 
 create or replace trigger _300_totals before update of
-  is_taxable, tax_rate_id, is_discount_applied, discount_fixed_amount, discount_percentage,
+  customer_id, is_taxable, tax_rate_id, tax_percent, is_discount_applied, discount_fixed_amount, discount_percentage,
   invoice_total_amount, paid_total_amount, is_invoice
   on fg.job for each row execute function fg_private.total_job();
 

@@ -1,5 +1,5 @@
---! Previous: sha1:c466f9f8345d91dc78fac8dfae4570c2922f1300
---! Hash: sha1:e18708c40b92e3835644c6c31866c640490c495b
+--! Previous: sha1:dda2272578c0f9f97fd905be9c66bab49f085e47
+--! Hash: sha1:d13a1af89c7f570679dbcdcd2ae1b8022ccb9931
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:e18708c40b92e3835644c6c31866c640490c495b
---! Hash: sha1:5a9a932dc423f47e3387ecb0a155e558aa7fefdd
+--! Previous: sha1:d13a1af89c7f570679dbcdcd2ae1b8022ccb9931
+--! Hash: sha1:5b1f2ad36e2ec4ae6ec056dca78888ac96eb8251
 --! Message: scheduling
 
 --! Included 090-scheduling/010-visits.sql
@@ -36,6 +36,9 @@ begin
   visit.tenant_id := job.tenant_id;
   visit.job_id := job.id;
   visit.phase := wanted;
+  if fg_private.person_id() is not null and fg_private.employee_id() <> all (fg_private.crew(visit)) then
+    perform fg_private.fail('FORBIDDEN', format('You are not on this job''s %s visit.', wanted), 'phase');
+  end if;
   state := fg_private.visit_state(visit);
   if state <> all (states) then
     perform fg_private.fail('INVALID_STATE', format('The %s is %s, and %s needs it to be %s.',

@@ -1,5 +1,5 @@
---! Previous: sha1:5a9a932dc423f47e3387ecb0a155e558aa7fefdd
---! Hash: sha1:1aa8d0eb2805766fa6311dc72e1ccf3d20bd2f12
+--! Previous: sha1:5b1f2ad36e2ec4ae6ec056dca78888ac96eb8251
+--! Hash: sha1:f9275836708fdc6b23406ce230f57da0cfdc33fb
 --! Message: attachments
 
 --! Included 100-attachments/010-attachment.sql

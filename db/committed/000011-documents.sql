@@ -1,5 +1,5 @@
---! Previous: sha1:1aa8d0eb2805766fa6311dc72e1ccf3d20bd2f12
---! Hash: sha1:95bb8ab9479fd58636d115ad5d6923c1a0af18cd
+--! Previous: sha1:f9275836708fdc6b23406ce230f57da0cfdc33fb
+--! Hash: sha1:a126b1f013075c4aa7540355c70813d46ecc68a7
 --! Message: documents
 
 --! Included 105-documents/010-document.sql
@@ -21,6 +21,7 @@ create table fg_private.document (
   content jsonb not null,
   logo_digest bytea,
   signature_id uuid,
+  signer text,
   created_at timestamptz not null default now(),
   primary key (tenant_id, id),
   foreign key (tenant_id, job_id) references fg.job,
@@ -90,10 +91,6 @@ return (
   left join fg.customer_contact k on (k.tenant_id, k.id) = (c.tenant_id, c.primary_contact_id) and not k.is_deleted
   where (c.tenant_id, c.id) = (job.tenant_id, job.customer_id));
 
-create or replace function fg_private.latest_signature(tenant uuid, job uuid) returns uuid language sql stable
-return (select id from fg.attachment where (tenant_id, job_id) = (tenant, job) and kind = 'SIGNATURE' and not is_deleted
-  order by created_at desc, id desc limit 1);
-
 -- Freezes the job's document, and mails it after the commit if there is a recipient.
 create or replace function fg_private.file_document(job fg.job, kind text, recipient text, document_id uuid default fg_private.new_id())
 returns void language plpgsql set search_path = '' as $$
@@ -101,9 +98,8 @@ declare
   logo bytea := (select company_logo from fg.tenant where id = job.tenant_id);
 begin
   insert into fg_private.logo select job.tenant_id, sha256(logo), logo where logo is not null on conflict do nothing;
-  insert into fg_private.document (tenant_id, id, job_id, recipient, content, logo_digest, signature_id)
-  values (job.tenant_id, document_id, job.id, recipient, fg_private.document_content(job, kind), sha256(logo),
-    case kind when 'invoice' then fg_private.latest_signature(job.tenant_id, job.id) end);
+  insert into fg_private.document (tenant_id, id, job_id, recipient, content, logo_digest)
+  values (job.tenant_id, document_id, job.id, recipient, fg_private.document_content(job, kind), sha256(logo));
   if recipient is not null then
     perform fg_private.enqueue('send-' || kind, jsonb_build_object('tenantId', job.tenant_id, 'documentId', document_id));
   end if;
@@ -116,21 +112,19 @@ create type fg_private.printable as (
   content jsonb, recipient text, logo bytea, signature bytea, signer text, is_void boolean, paid numeric, balance numeric
 );
 
--- A filed document. Payments show as they stand, and a signature that came only after the invoice shows too.
+-- A filed document. Payments show as they stand.
 create or replace function fg_private.print_document(document_id uuid) returns setof fg_private.printable
 language plpgsql stable security definer set search_path = '' as $$
 begin
   perform fg_private.require_prices();
   return query
-  select d.content, d.recipient, l.image, s.content, a.caption::text, coalesce(i.is_void, false),
+  select d.content, d.recipient, l.image, s.content, d.signer, coalesce(i.is_void, false),
     case when not i.is_void then j.paid_total_amount::numeric end, case when not i.is_void then j.balance_due_amount::numeric end
   from fg_private.document d
   join fg.job j on (j.tenant_id, j.id) = (d.tenant_id, d.job_id)
   left join fg.invoice i on (i.tenant_id, i.id) = (d.tenant_id, d.id)
   left join fg_private.logo l on (l.tenant_id, l.digest) = (d.tenant_id, d.logo_digest)
-  left join fg.attachment a on a.tenant_id = d.tenant_id
-    and a.id = coalesce(d.signature_id, case when not i.is_void then fg_private.latest_signature(d.tenant_id, d.job_id) end)
-  left join fg_private.attachment_content s on (s.tenant_id, s.attachment_id) = (a.tenant_id, a.id)
+  left join fg_private.attachment_content s on (s.tenant_id, s.attachment_id) = (d.tenant_id, d.signature_id)
   where (d.tenant_id, d.id) = (fg_private.tenant_id(), document_id);
 end $$;
 

@@ -1,5 +1,5 @@
---! Previous: sha1:95bb8ab9479fd58636d115ad5d6923c1a0af18cd
---! Hash: sha1:9f7ef906090406694e28b5bc6f7cd3e8981bc42f
+--! Previous: sha1:a126b1f013075c4aa7540355c70813d46ecc68a7
+--! Hash: sha1:1ba6edbd9197cf8b45b08fab530c7d179d7d0864
 --! Message: estimates
 
 --! Included 110-estimates/010-steps.sql

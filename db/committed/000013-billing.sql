@@ -1,5 +1,5 @@
---! Previous: sha1:9f7ef906090406694e28b5bc6f7cd3e8981bc42f
---! Hash: sha1:7e760665a957560d72c0b351ab31cacfd5b130f4
+--! Previous: sha1:1ba6edbd9197cf8b45b08fab530c7d179d7d0864
+--! Hash: sha1:9ddf7b54c2efd95d9869ee8e6a0c63ae9f9f76d8
 --! Message: billing
 
 --! Included 120-billing/010-invoice.sql
@@ -60,6 +60,27 @@ end $$;
 create or replace trigger _500_invoice_start after update of invoice_start_number on fg.tenant
   for each row when (new.invoice_start_number <> old.invoice_start_number) execute function fg_private.guard_invoice_start();
 
+-- Gives the invoice in force the job's newest signature, unless it has one. That one then stays.
+create or replace function fg_private.sign_invoice(job fg.job) returns void language sql set search_path = '' as $$
+  update fg_private.document d set (signature_id, signer) = (
+    select a.id, a.caption from fg.attachment a
+    where (a.tenant_id, a.job_id) = (job.tenant_id, job.id) and a.kind = 'SIGNATURE' and not a.is_deleted
+    order by a.created_at desc, a.id desc limit 1)
+  from fg.invoice i
+  where (i.tenant_id, i.invoice_number) = (job.tenant_id, job.invoice_number) and (d.tenant_id, d.id) = (i.tenant_id, i.id)
+    and d.signature_id is null
+$$;
+
+-- A phone may upload its signature after the office has invoiced.
+create or replace function fg_private.take_late_signature() returns trigger language plpgsql security definer set search_path = '' as $$
+begin
+  perform fg_private.sign_invoice(fg_private.find_and_lock_job(new.tenant_id, new.job_id));
+  return null;
+end $$;
+
+create or replace trigger _500_sign_invoice after insert on fg.attachment
+  for each row when (new.kind = 'SIGNATURE' and new.job_id is not null) execute function fg_private.take_late_signature();
+
 create or replace function fg.issue_invoice(job_id uuid) returns fg.job language plpgsql security definer set search_path = '' as $$
 declare
   job fg.job := fg_private.lock_job(job_id);
@@ -81,6 +102,7 @@ begin
   where (tenant_id, id) = (job.tenant_id, job.id) returning * into job;
   perform fg_private.file_document(job, 'invoice',
     coalesce(fg_private.customer_email(job), nullif(job.estimate_send_to_email, '')), invoice.id);
+  perform fg_private.sign_invoice(job);
   return job;
 end $$;
 comment on function fg.issue_invoice is 'Gives the job the next invoice number, locks its lines, discount and tax, and mails the PDF if the customer has an address. It needs the right to see prices.
@@ -186,6 +208,18 @@ comment on function fg.refund_payment is 'Records that all or part of a payment 
 @arg amount!: Above zero, and at most what has not been refunded yet.';
 
 grant execute on function fg.record_payment, fg.refund_payment to fg_employee;
+
+-- Amounts carry no currency of their own, so a new one would restate the books.
+create or replace function fg_private.guard_currency() returns trigger language plpgsql security definer set search_path = '' as $$
+begin
+  if fg_private.last_invoice_number(new.id) is not null or exists (select from fg.payment where tenant_id = new.id) then
+    perform fg_private.fail('INVALID_STATE', 'The company has invoices or payments, so its currency can no longer change.', 'currency');
+  end if;
+  return null;
+end $$;
+
+create or replace trigger _500_currency after update of currency on fg.tenant
+  for each row when (new.currency <> old.currency) execute function fg_private.guard_currency();
 --! EndIncluded 120-billing/020-payment.sql
 
 --! Included 120-billing/030-reports.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:7e760665a957560d72c0b351ab31cacfd5b130f4
---! Hash: sha1:79e507622175b14388bc2a526598f45492c9ccf9
+--! Previous: sha1:9ddf7b54c2efd95d9869ee8e6a0c63ae9f9f76d8
+--! Hash: sha1:2da28cac4472741a2c8bd1b7f35d3ec1b838b231
 --! Message: fielders
 
 --! Included 130-fielders/010-invitations.sql

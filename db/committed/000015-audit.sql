@@ -1,5 +1,5 @@
---! Previous: sha1:79e507622175b14388bc2a526598f45492c9ccf9
---! Hash: sha1:8cb9c36cf656f1055dd1ca0b44468731749c19d1
+--! Previous: sha1:2da28cac4472741a2c8bd1b7f35d3ec1b838b231
+--! Hash: sha1:c1663b46e5ec482ba92b01ceaf0838a2895bc4ff
 --! Message: audit
 
 --! Included 135-audit/010-audit-event.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:8cb9c36cf656f1055dd1ca0b44468731749c19d1
---! Hash: sha1:5e2f8c2dd7bb5efeff3bd1f0e1a4dd07e621f4dd
+--! Previous: sha1:c1663b46e5ec482ba92b01ceaf0838a2895bc4ff
+--! Hash: sha1:6a2c5640f2d33212043d458376a42dfd3c0b5eab
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5e2f8c2dd7bb5efeff3bd1f0e1a4dd07e621f4dd
---! Hash: sha1:9af99350a51e7c5039b61b7308c29c2a8a609bd4
+--! Previous: sha1:6a2c5640f2d33212043d458376a42dfd3c0b5eab
+--! Hash: sha1:0f6f378499621d026f335fc55bd8abb8e12b2c36
 --! Message: events
 
 --! Included 142-events/010-events.sql

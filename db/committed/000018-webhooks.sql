@@ -1,5 +1,5 @@
---! Previous: sha1:9af99350a51e7c5039b61b7308c29c2a8a609bd4
---! Hash: sha1:2345c6bf6c8bd58f0fbe9857215cf9c17e0c6b11
+--! Previous: sha1:0f6f378499621d026f335fc55bd8abb8e12b2c36
+--! Hash: sha1:7594f84d94df4cca63a0d76e2e849e33f37008bc
 --! Message: webhooks
 
 --! Included 144-webhooks/010-endpoint.sql

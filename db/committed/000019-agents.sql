@@ -1,5 +1,5 @@
---! Previous: sha1:2345c6bf6c8bd58f0fbe9857215cf9c17e0c6b11
---! Hash: sha1:af765fa256d1f496666afa209e1c442357a7c636
+--! Previous: sha1:7594f84d94df4cca63a0d76e2e849e33f37008bc
+--! Hash: sha1:e7034cfa3235ff36a7b96ad63e7845e9e0a1bd08
 --! Message: agents
 
 --! Included 146-agents/010-route.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:af765fa256d1f496666afa209e1c442357a7c636
---! Hash: sha1:87ed0eb1b3ff39e195720a4e217e2d8108aed326
+--! Previous: sha1:e7034cfa3235ff36a7b96ad63e7845e9e0a1bd08
+--! Hash: sha1:cee8990dbe1427a95f3036da3fa157436abd81cc
 --! Message: schedules
 
 --! Included 148-schedules/010-recurring-job.sql
@@ -145,6 +145,8 @@ begin
       template.is_taxable and template.tax_rate_id is not null, template.tax_rate_id,
       template.is_discount_applied, template.discount_name, template.discount_fixed_amount, template.discount_percentage)
     returning id into copy_id;
+    update fg.job set tax_name = template.tax_name, tax_percent = template.tax_percent
+    where (tenant_id, id, tax_rate_id) = (tenant, copy_id, template.tax_rate_id) and (tax_name, tax_percent) <> (template.tax_name, template.tax_percent);
     insert into fg.job_item (
       job_id, item_id, job_item_name, notes, tags, line_number, is_billable, is_taxable, item_type, item_uom_code,
       service_duration, quantity, unit_cost, unit_price)

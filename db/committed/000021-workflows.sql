@@ -1,5 +1,5 @@
---! Previous: sha1:87ed0eb1b3ff39e195720a4e217e2d8108aed326
---! Hash: sha1:e4ac1a9d5319b5ac03c74bf6659f9d0a86810b43
+--! Previous: sha1:cee8990dbe1427a95f3036da3fa157436abd81cc
+--! Hash: sha1:9a08fc82a7681a3d225abd0bd1b30879008c8c92
 --! Message: workflows
 
 --! Included 150-workflows/010-run.sql
@@ -118,14 +118,15 @@ create or replace function fg_private.morning_of(day date, zone text) returns ti
 return (day + time '09:00') at time zone zone;
 
 -- What a reminder would show and where it would go, or no row if none can be sent: there is no
--- address, or the estimate has been edited since the customer got it.
+-- address, or the estimate has been edited since the customer got it. It goes where the document
+-- went, because staff who may not see prices can change a customer's address.
 create or replace function fg_private.reminder_for(workflow fg.workflow, job fg.job)
 returns table (document_id uuid, recipient text) language sql stable set search_path = '' as $$
   select * from (
-    select d.id, coalesce(nullif(job.estimate_send_to_email, ''), fg_private.customer_email(job)) from fg_private.sent_estimate(job) d
+    select d.id, d.recipient from fg_private.sent_estimate(job) d
     where workflow = 'ESTIMATE_FOLLOW_UP' and d.content -> 'terms' = fg_private.job_terms(job)
     union all
-    select i.id, coalesce(fg_private.customer_email(job), nullif(job.estimate_send_to_email, '')) from fg.invoice i
+    select d.id, d.recipient from fg.invoice i join fg_private.document d on (d.tenant_id, d.id) = (i.tenant_id, i.id)
     where workflow = 'INVOICE_REMINDERS' and (i.tenant_id, i.invoice_number) = (job.tenant_id, job.invoice_number)
   ) reminder (document_id, recipient) where recipient is not null
 $$;

@@ -1,5 +1,5 @@
---! Previous: sha1:e4ac1a9d5319b5ac03c74bf6659f9d0a86810b43
---! Hash: sha1:6afc65f41ca2c635581314d35634bc6d50d772a8
+--! Previous: sha1:9a08fc82a7681a3d225abd0bd1b30879008c8c92
+--! Hash: sha1:43ab31f2eb854221d978460bcd0518e84efd6c51
 --! Message: dispatch
 
 --! Included 155-dispatch/010-dispatch.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:6afc65f41ca2c635581314d35634bc6d50d772a8
---! Hash: sha1:e4e93267ea506ec20dfe743d747a9db5ebf4d74c
+--! Previous: sha1:43ab31f2eb854221d978460bcd0518e84efd6c51
+--! Hash: sha1:e96be1cea41c725bc9a2f85103b8feb89af450d2
 --! Message: sync
 
 --! Included 160-sync/010-changes.sql
@@ -127,6 +127,22 @@ begin
     where tenant_id = tenant and (job_id = job or unit_id = any (units) or diagnostic_id = any (diagnostics));
 end $$;
 
+-- The other way round: the job, customer or address through which a row can show, as its table and id.
+create or replace function fg_private.hangs_on(table_name text, row_id uuid) returns text language plpgsql stable set search_path = '' as $$
+declare
+  tenant uuid := fg_private.tenant_id();
+begin
+  return case
+    when table_name in ('job', 'customer', 'customer_address') then table_name || ' ' || row_id
+    when table_name = 'job_item' then (select 'job ' || job_id from fg.job_item where (tenant_id, id) = (tenant, row_id))
+    when table_name = 'unit' then (select 'customer ' || customer_id from fg.unit where (tenant_id, id) = (tenant, row_id))
+    when table_name = 'diagnostic' then (select 'customer ' || customer_id from fg.diagnostic where (tenant_id, id) = (tenant, row_id))
+    when table_name = 'attachment' then (
+      select coalesce('job ' || job_id, fg_private.hangs_on('unit', unit_id), fg_private.hangs_on('diagnostic', diagnostic_id))
+      from fg.attachment where (tenant_id, id) = (tenant, row_id))
+  end;
+end $$;
+
 -- A fielder's rows come and go without changing, when an assignment does, a job is deleted or
 -- moved, or a unit is moved. All that hangs on such a job counts as touched, as it was and as it is.
 create or replace function fg_private.touched_for_fielder(since pg_snapshot, until pg_snapshot)
@@ -160,15 +176,18 @@ begin
   union
   select c.table_name, c.row_id from changes c
   where c.table_name = 'tenant' or (c.table_name, c.row_id) = ('employee', fg_private.employee_id())
-    or (c.table_name, c.row_id) in (
-      select r.* from jobs j, fg_private.rows_of_job(j.id, j.customer_id, j.address_id) r where not j.is_deleted);
+    or fg_private.hangs_on(c.table_name, c.row_id) in (
+      select owner from jobs, unnest(array['job ' || id, 'customer ' || customer_id, 'customer_address ' || address_id]) owner where not is_deleted);
 end $$;
 --! EndIncluded 160-sync/020-fielders.sql
 
 --! Included 160-sync/030-idempotency.sql
+-- With the tenant, because two companies can choose one id for an employee. Anonymous callers share one.
+create or replace function fg_private.caller_key() returns text language sql stable
+return concat(current_setting('role'), fg_private.tenant_id(), fg_private.actor_id());
+
 create table fg_private.idempotency_key (
-  -- With the tenant, because two companies can choose one id for an employee. Anonymous callers share ''.
-  caller text not null default concat(fg_private.tenant_id(), fg_private.actor_id()),
+  caller text not null default fg_private.caller_key(),
   key text not null,
   -- Keyed with a secret that the database never sees, since a request can hold a password.
   request_digest bytea not null,
@@ -188,7 +207,7 @@ begin
   insert into fg_private.idempotency_key (key, request_digest) values (given, digests[1]) on conflict do nothing;
   if found then return null; end if;
   select * into strict stored from fg_private.idempotency_key
-  where (caller, key) = (concat(fg_private.tenant_id(), fg_private.actor_id()), given);
+  where (caller, key) = (fg_private.caller_key(), given);
   if stored.request_digest <> all (digests) then
     perform fg_private.fail('CONFLICT', 'This Idempotency-Key was used for another request. Give each request a key of its own.', 'Idempotency-Key');
   end if;
@@ -199,7 +218,7 @@ create or replace function fg_private.store_response(given text, body text) retu
 language plpgsql security definer set search_path = '' as $$
 begin
   update fg_private.idempotency_key set response = body
-  where (caller, key) = (concat(fg_private.tenant_id(), fg_private.actor_id()), given);
+  where (caller, key) = (fg_private.caller_key(), given);
 end $$;
 
 grant execute on function fg_private.claim_idempotency_key, fg_private.store_response

@@ -1,5 +1,5 @@
---! Previous: sha1:e4e93267ea506ec20dfe743d747a9db5ebf4d74c
---! Hash: sha1:24caf85fdbb0a43e056e086e14e4e9b461e41a73
+--! Previous: sha1:e96be1cea41c725bc9a2f85103b8feb89af450d2
+--! Hash: sha1:717e721848050ecec12dd3392703e4657778c648
 --! Message: search
 
 --! Included 170-search/010-entries.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:24caf85fdbb0a43e056e086e14e4e9b461e41a73
---! Hash: sha1:0cf8a503846bd705759e85bac2ef7a63e69db9d7
+--! Previous: sha1:717e721848050ecec12dd3392703e4657778c648
+--! Hash: sha1:092ccc9b8e3e229fb035ce517606ecf5d28dbed8
 --! Message: import
 
 --! Included 175-import/010-import.sql

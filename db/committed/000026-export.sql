@@ -1,5 +1,5 @@
---! Previous: sha1:0cf8a503846bd705759e85bac2ef7a63e69db9d7
---! Hash: sha1:84f0a24ac0a24b950f10ff91cd607c6c03ddca18
+--! Previous: sha1:092ccc9b8e3e229fb035ce517606ecf5d28dbed8
+--! Hash: sha1:6f080d3187d730fe75430e2e29419befe283461a
 --! Message: export
 
 --! Included 178-export/010-records.sql
@@ -78,6 +78,13 @@ to fg_employee;
 --! EndIncluded 178-export/010-records.sql
 
 --! Included 178-export/020-billing.sql
+create or replace function fg_private.as_invoiced(invoice_id uuid, out customer text, out job_name text, out purchase_order text)
+language sql stable security definer set search_path = '' as $$
+  select content #>> '{customer, name}', content #>> '{terms, jobName}', content ->> 'purchaseOrder' from fg_private.document
+  where (tenant_id, id) = (fg_private.tenant_id(), invoice_id) and fg_private.sees_prices()
+$$;
+grant execute on function fg_private.as_invoiced to fg_employee;
+
 -- Void invoices are listed, so that the numbers have no gap, with amounts of zero, so that a column's
 -- sum is right. What is paid and due is as of now, and belongs to the invoice that is in force.
 create or replace function fg_private.export_invoices(first_day date, last_day date) returns void
@@ -90,7 +97,7 @@ begin
     select i.invoice_number as "Invoice Number", to_char(i.invoice_date, 'YYYY-MM-DD') as "Date",
       to_char(i.due_date, 'YYYY-MM-DD') as "Due Date",
       case when i.is_void then 'VOID' else j.invoice_status::text end as "Status",
-      fg.customer_display_name(c) as "Customer", c.email as "Email", j.job_name as "Job", j.purchase_order as "Purchase Order",
+      issued.customer as "Customer", c.email as "Email", issued.job_name as "Job", issued.purchase_order as "Purchase Order",
       (select currency from fg.current_tenant()) as "Currency",
       i.sub_total_amount * counts as "Subtotal", i.discount_amount * counts as "Discount", i.tax_amount * counts as "Tax",
       i.total_amount * counts as "Total", j.paid_total_amount * counts as "Paid", j.balance_due_amount * counts as "Balance",
@@ -98,7 +105,7 @@ begin
       to_char(fg_private.local_date(i.tenant_id, i.voided_at), 'YYYY-MM-DD') as "Voided On", i.void_reason as "Void Reason",
       i.job_id as "Job ID", j.customer_id as "Customer ID"
     from fg.invoice i join fg.job j on j.id = i.job_id join fg.customer c on c.id = j.customer_id,
-      lateral (select (not i.is_void)::integer as counts) unless_void
+      fg_private.as_invoiced(i.id) issued, lateral (select (not i.is_void)::integer as counts) unless_void
     where i.invoice_date between first_day and last_day order by i.invoice_number;
 end $$;
 

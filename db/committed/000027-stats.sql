@@ -1,5 +1,5 @@
---! Previous: sha1:84f0a24ac0a24b950f10ff91cd607c6c03ddca18
---! Hash: sha1:3f8021243de3959876017b9995bbbeb9787a45c2
+--! Previous: sha1:6f080d3187d730fe75430e2e29419befe283461a
+--! Hash: sha1:e50429e3454ff3fd00b40dbf9546cf62d9808946
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

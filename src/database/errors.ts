@@ -67,7 +67,7 @@ export function toApiError(error: unknown, caller: Caller): ApiError | undefined
     case "40001":
     case "40P01":
       return new ApiError(
-        "CONFLICT",
+        "UNAVAILABLE",
         "Another request changed the same rows at the same time. Try again.",
       );
     case "57014":

@@ -1,3 +1,4 @@
+import { setTimeout } from "node:timers/promises";
 import type { ExecutionResult } from "graphql";
 import { isDeadlock } from "../database/errors.ts";
 import type { Services } from "../services.ts";
@@ -46,7 +47,10 @@ export async function runMutation(
       if (!(error instanceof RolledBack)) throw error;
       const { data, errors } = error.result;
       // Nothing leaves before a commit, so the loser of a deadlock can simply run again.
-      if (attempt < attempts && isDeadlock(errors?.[0]?.originalError)) continue;
+      if (attempt < attempts && isDeadlock(errors?.[0]?.originalError)) {
+        await setTimeout(Math.random() * 100 * attempt);
+        continue;
+      }
       return {
         errors,
         data: data && Object.fromEntries(Object.keys(data).map((field) => [field, null])),

@@ -219,3 +219,21 @@ test("removal ends access at once, and a new invitation must be accepted again",
     await fielder.portal.ok("{ myCompanies { totalCount } myInvitations { totalCount } }"),
   ).toEqual({ myCompanies: { totalCount: 0 }, myInvitations: { totalCount: 1 } });
 });
+
+test("a fielder takes the steps of their own visit only, and hears of changes to their rows", async () => {
+  const fielder = await engageFielder(server, admin);
+  const { jobId, lineId, unitId } = await jobAtASite();
+  await book(jobId, [admin.id]);
+  await admin.create("jobEmployee", { jobId, employeeId: fielder.id, phase: "ESTIMATE" });
+  await expect(step(fielder, "startJob", jobId)).rejects.toMatchObject({
+    code: "FORBIDDEN",
+    field: "phase",
+  });
+
+  const replica = createReplica(fielder);
+  await replica.catchUp();
+  await jobAtASite();
+  await admin.update("jobItem", lineId, { notes: "Changed" });
+  await admin.fetch(`/attachments?unitId=${unitId}`, { method: "POST", body: samplePng() });
+  expect((await replica.catchUp()).map(({ type }) => type)).toEqual(["Attachment", "JobItem"]);
+});

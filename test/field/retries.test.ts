@@ -96,3 +96,30 @@ test("no secret is stored with a key, under any alias, and a sign-in simply runs
       (await server.anonymous.send(`mutation { ${signIn} }`, {}, headers)).data.in.a,
     ).toBeTruthy();
 });
+
+test("the operator's keys are not anonymous callers'", async () => {
+  const [query, headers] = ["mutation { redriveTasks(input: {}) { __typename } }", keyed()];
+  expect((await server.operator.send(query, {}, headers)).errors).toBeUndefined();
+  expect((await server.anonymous.send(query, {}, headers)).errors[0].extensions.code).toBe(
+    "UNAUTHENTICATED",
+  );
+});
+
+test("writes that deadlock each other are never refused for good", async () => {
+  const jobs = [await addJob(admin), await addJob(admin)];
+  const add = (jobId, n) =>
+    `l${n}: createJobItem(input: {jobItem: {jobId: "${jobId}", jobItemName: "Line", unitPrice: "1"}}) { __typename }`;
+  await Promise.all(
+    [jobs, jobs.toReversed(), jobs, jobs.toReversed()].map(async (order) => {
+      const headers = keyed();
+      for (let errors = []; errors; ) {
+        ({ errors } = await admin.send(`mutation { ${order.map(add).join(" ")} }`, {}, headers));
+        expect(errors?.[0].extensions.code).toBeOneOf([undefined, "UNAVAILABLE"]);
+      }
+    }),
+  );
+  for (const id of jobs)
+    expect(await admin.get("job", id, "invoiceTotalAmount")).toEqual({
+      invoiceTotalAmount: "4.00",
+    });
+});

@@ -118,7 +118,12 @@ test.each([1, 2])(
       scripts.map(async (script) => {
         for (const [which, n, m] of script) {
           await writes[which](n, m).catch((error) =>
-            expect(error.code).toBeOneOf(["BAD_USER_INPUT", "CONFLICT", "INVALID_STATE"]),
+            expect(error.code).toBeOneOf([
+              "BAD_USER_INPUT",
+              "CONFLICT",
+              "INVALID_STATE",
+              "UNAVAILABLE",
+            ]),
           );
         }
       }),

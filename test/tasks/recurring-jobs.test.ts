@@ -49,6 +49,7 @@ test("a recurring job copies its template's lines, discount, tax and crew, at on
     isTaxable: true,
   });
   await admin.update("employee", leaves.id, { isActive: false });
+  await admin.update("taxRate", taxRateId, { percent: "8" });
   const { id } = await admin.create("recurringJob", {
     ...daily,
     templateJobId,

@@ -193,3 +193,11 @@ test("a run goes on after a restart, and after a step that failed", async () => 
     await server.sql("select status from fg_private.workflow_run where job_id = $1", [jobId]),
   ).toEqual([{ status: "RUNNING" }]);
 });
+
+test("a reminder goes where the invoice went, whoever has changed the customer's address since", async () => {
+  const { admin, jobId, reminders, passDays } = await follow("issueInvoice");
+  const { customerId } = await admin.get("job", jobId, "customerId");
+  await admin.update("customer", customerId, { email: "technician@example.test" });
+  await passDays(30);
+  expect(await reminders()).toHaveLength(1);
+});

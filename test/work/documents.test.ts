@@ -78,7 +78,11 @@ test("an invoice keeps the names and addresses of its day, also once it is void"
   const issued = await pagesOf(await download(company, `/documents/jobs/${jobId}/invoice.pdf`));
   await company.update("customer", customerId, { lastName: "Renamed" });
   await company.update("customerAddress", addressId, { addressOne: "2 New Road" });
-  await company.update("tenant", company.tenantId, { companyName: "Renamed", currency: "EUR" });
+  await company.update("tenant", company.tenantId, { companyName: "Renamed", locale: "de-DE" });
+  await expect(
+    company.update("tenant", company.tenantId, { currency: "EUR" }),
+  ).rejects.toMatchObject({ code: "INVALID_STATE" });
+  expect(await (await company.fetch("/export/invoices.csv")).text()).toContain("Rivera");
   expect(issued[0]).toMatch(/Rivera 1 Old Road/);
   expect(await pagesOf(await download(company, `/documents/jobs/${jobId}/invoice.pdf`))).toEqual(
     issued,
@@ -91,7 +95,7 @@ test("an invoice keeps the names and addresses of its day, also once it is void"
   expect((await company.fetch("/documents/jobs/nonsense/invoice.pdf")).status).toBe(400);
 });
 
-test("a signature appears on the invoice, also when it is uploaded after the issue", async () => {
+test("a signature appears on the invoice for good, also when it is uploaded after the issue", async () => {
   const jobId = await addJob(admin, [{ unitPrice: "10" }]);
   await step(admin, "issueInvoice", jobId);
   await admin.fetch(`/attachments?jobId=${jobId}&kind=SIGNATURE&caption=R.+Rivera`, {
@@ -101,6 +105,18 @@ test("a signature appears on the invoice, also when it is uploaded after the iss
   const pdf = await download(admin, `/documents/jobs/${jobId}/invoice.pdf`);
   expect(imagesIn(pdf)).toBe(1);
   expect((await pagesOf(pdf))[0]).toContain("SIGNED R. Rivera");
+
+  const { id } = (await admin.get("job", jobId, "attachments { nodes { id } }")).attachments
+    .nodes[0];
+  await admin.update("attachment", id, { caption: "Somebody else" });
+  await admin.mutate("deleteAttachment", { id });
+  await admin.fetch(`/attachments?jobId=${jobId}&kind=SIGNATURE`, {
+    method: "POST",
+    body: samplePng(),
+  });
+  expect(await pagesOf(await download(admin, `/documents/jobs/${jobId}/invoice.pdf`))).toEqual(
+    await pagesOf(pdf),
+  );
 });
 
 test.each([

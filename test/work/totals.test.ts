@@ -206,3 +206,18 @@ test("an amount too large for its column is bad input, and changes nothing", asy
   });
   expect((await expectRightTotals(jobId)).jobItems.nodes).toHaveLength(1);
 });
+
+test("a job that moves to another customer takes that one's tax rate", async () => {
+  const jobId = await addJob(
+    admin,
+    [{ unitPrice: "100", isTaxable: true }],
+    { isTaxable: true },
+    { taxRateId: await taxRate("5") },
+  );
+  const { id: customerId } = await admin.create("customer", {
+    lastName: "Dearer",
+    taxRateId: await taxRate("10"),
+  });
+  await admin.update("job", jobId, { customerId });
+  expect((await expectRightTotals(jobId)).invoiceTotalAmount).toBe("110.00");
+});
