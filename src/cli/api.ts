@@ -1,10 +1,13 @@
 import cluster from "node:cluster";
+import { setFlagsFromString } from "node:v8";
 import { prepareDemo } from "./demo-login.ts";
 import type { Running } from "./run.ts";
 import type { OpenServices } from "./services.ts";
 
 /** Loads the HTTP side only when it is run, which keeps the other commands quick to start. */
 export async function runApi(services: OpenServices): Promise<Running> {
+  // Left alone, V8 lets the heap grow to four times what is live before it collects.
+  setFlagsFromString("--heap-growing-percent=50");
   const { startApi } = await import("../http/server.ts");
   const login = await prepareDemo(services);
   const api = await startApi(services);

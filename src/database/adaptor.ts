@@ -1,12 +1,14 @@
 import pg from "pg";
 import type { Caller } from "../auth/caller.ts";
 import { checkOut, limitSilence, type Sql, socketOf, unavailable } from "./pool.ts";
+import { isPrepared, runPair } from "./statement-pair.ts";
 
-// Every statement for a caller runs between `begin`, this, and `commit`. All of it is local to the
+// Every statement for a caller runs in a transaction that this opens. All of it is local to the
 // transaction, so a pooled connection carries nothing to its next user. The pool is pipelined, and
 // whatever is known in advance leaves in one socket write.
 const enter = `select set_config('role', fg_private.enter($1), true),
-  set_config('statement_timeout', $2, true), set_config('lock_timeout', '3s', true), set_config('fg.signup', $3, true)`;
+  set_config('statement_timeout', $2, true), set_config('lock_timeout', '3s', true), set_config('fg.signup', $3, true),
+  case when $4 then set_config('transaction_read_only', 'on', true) end`;
 
 /** Prepared statements that one connection keeps; further ones run unprepared. */
 const preparedPerConnection = 200;
@@ -75,7 +77,7 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
       send(client, {
         name: "fg_enter",
         text: enter,
-        values: [claims, statementMs, settings.signup],
+        values: [claims, statementMs, settings.signup, false],
       }),
     ];
   }
@@ -86,6 +88,11 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
       return {
         async query(statement, values) {
           const client = await checkOut(pool);
+          if (!condition && isPrepared(client, statement)) {
+            limitSilence(client, settings.statementMs);
+            const entering = [claims, String(settings.statementMs), settings.signup, "true"];
+            return runPair(client, { statement: "fg_enter", values: entering }, statement);
+          }
           const opening = open(client, "begin read only", claims, settings.statementMs, condition);
           const result = send(client, statement, values);
           const outcomes = await Promise.allSettled([...opening, result, send(client, "commit")]);
