@@ -1,0 +1,150 @@
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import { Logger, migrate } from "graphile-migrate";
+import { clearAllPools } from "graphile-migrate/dist/pgReal.js";
+import { buildSchema } from "postgraphile/graphql";
+import { describe, expect, test } from "vitest";
+import { readFixtures, releases } from "../../scripts/migrations.ts";
+import { readIntegration } from "../../src/auth/integrations.ts";
+import { packagePath } from "../../src/package.ts";
+import { installQueues, startWorker } from "../../src/worker/runtime.ts";
+import { temporaryFolder } from "../process/harness.ts";
+import { createClient, signIn } from "../support/client.ts";
+import { runSql } from "../support/database.ts";
+import { createEnvironment, startServer } from "../support/server.ts";
+import { addJob, step } from "../support/work.ts";
+import { currentManifest, sampleKey } from "./release.ts";
+
+// By `require`, so that it shares PostGraphile's copy of graphql.
+const { diff } = createRequire(import.meta.url)("@graphql-inspector/core");
+const currentSchema = readFileSync(packagePath("schema.graphql"), "utf8");
+const breakingChanges = async (before, after) =>
+  (await diff(buildSchema(before), buildSchema(after)))
+    .filter(({ criticality }) => criticality.level === "BREAKING")
+    .map(({ message }) => message);
+
+describe.each(existsSync(releases) ? readdirSync(releases) : [])("release %s", (version) => {
+  const read = (name) => readFileSync(join(releases, version, name), "utf8");
+  const released = JSON.parse(read("manifest.json"));
+
+  test("has a GraphQL schema that today's does not break", async () => {
+    expect(await breakingChanges(read("schema.graphql"), currentSchema)).toEqual([]);
+    expect(
+      await breakingChanges(
+        read("schema.graphql"),
+        currentSchema.replaceAll("purchaseOrder", "po"),
+      ),
+    ).not.toEqual([]);
+  });
+
+  test("keeps its migrations, operations, variables, exports, commands and flags", async () => {
+    const current = await currentManifest();
+    expect(current.migrations).toMatchObject(released.migrations);
+    const missing = (kind) =>
+      Object.values(released[kind]).filter(
+        (value) => !Object.values(current[kind]).includes(value),
+      );
+    expect(["operations", "variables", "exports", "commands"].flatMap(missing)).toEqual([]);
+  });
+
+  test("has a database that opens whole, and whose waiting tasks run", async () => {
+    const env = { ...(await createEnvironment("template0")), FIELDGRAPH_ENCRYPTION_KEY: sampleKey };
+    const lines = read("rows.jsonl").trim().split("\n");
+    const tables = [...new Set(lines.map((line) => JSON.parse(line)[0]))];
+    await migrateTo(env.DATABASE_URL, Object.keys(released.migrations));
+    await load(env.DATABASE_URL, tables, lines);
+
+    const server = await startServer({ env });
+    const lost = tables.map(
+      (name) =>
+        `select line from stored where line ->> 0 = '${name}' and not exists (select from ${name} t where to_jsonb(t) @> (stored.line -> 1))`,
+    );
+    expect(
+      await server.sql(
+        `with stored as (select unnest($1::jsonb[]) as line) ${lost.join(" union all ")}`,
+        [lines],
+      ),
+    ).toEqual([]);
+
+    const { email, apiKey, tenantId, jobId } = released.sample;
+    const admin = await signIn(server.url, "Console", email);
+    expect(
+      await createClient(server.url, apiKey).get(
+        "job",
+        jobId,
+        "invoiceTotalAmount balanceDueAmount",
+      ),
+    ).toEqual({ invoiceTotalAmount: "64.92", balanceDueAmount: "54.87" });
+    expect(await readIntegration(server.services, tenantId, "sendgrid")).toEqual({
+      apiKey: "sample",
+    });
+    expect(await step(admin, "issueInvoice", await addJob(admin), {}, "invoiceNumber")).toEqual({
+      invoiceNumber: 2,
+    });
+    const worker = await startWorker(server.services, { queues: ["send-invoice", "import-file"] });
+    expect((await server.mail("customer@example.test", /^Invoice 1 /)).attachments).toHaveLength(1);
+    await expect
+      .poll(() => admin.ok('{ items(condition: {itemName: "Valve"}) { totalCount } }'))
+      .toEqual({ items: { totalCount: 1 } });
+    await worker.stop();
+  });
+});
+
+test("the migrations lead to the schema that the fixtures describe", async () => {
+  const [migrated, direct] = [await createEnvironment(), await createEnvironment("template0")];
+  await installQueues(direct.DATABASE_URL);
+  for (const [, sql] of await readFixtures()) await runSql(direct.DATABASE_URL, sql);
+  const definitions = async ({ DATABASE_URL }) =>
+    new Set(
+      (
+        await runSql(
+          DATABASE_URL,
+          readFileSync(new URL("definitions.sql", import.meta.url), "utf8"),
+        )
+      ).map(({ text }) => text),
+    );
+  const differences = async () => [
+    ...(await definitions(migrated)).symmetricDifference(await definitions(direct)),
+  ];
+  expect(await differences()).toEqual([]);
+  await runSql(direct.DATABASE_URL, "alter table fg.job alter notes set default ''");
+  expect(await differences()).toHaveLength(2);
+});
+
+async function migrateTo(connectionString, files) {
+  const migrationsFolder = temporaryFolder();
+  mkdirSync(join(migrationsFolder, "committed"));
+  for (const file of files)
+    copyFileSync(packagePath("db", "committed", file), join(migrationsFolder, "committed", file));
+  await installQueues(connectionString);
+  await migrate({ connectionString, migrationsFolder, logger: new Logger(() => () => {}) }).finally(
+    clearAllPools,
+  );
+}
+
+/** As a restore would: with no trigger, and in one statement, at whose end the keys are checked. */
+async function load(url, tables, lines) {
+  const each = (statement) => runSql(url, tables.map(statement).join(";"));
+  const columns = await runSql(
+    url,
+    `select name, string_agg(quote_ident(attname), ', ') as list from unnest($1::text[]) name join pg_attribute on attrelid = name::regclass
+     where attnum > 0 and not attisdropped and attgenerated = '' and exists (select from unnest($2::jsonb[]) line where line ->> 0 = name and line -> 1 ? attname)
+     group by name`,
+    [tables, lines],
+  );
+  const inserts = columns.map(
+    (
+      { name, list },
+      n,
+    ) => `t${n} as (insert into ${name} (${list}) overriding system value select ${list}
+      from jsonb_populate_recordset(null::${name}, (select jsonb_agg(line -> 1) from unnest($1::jsonb[]) line where line ->> 0 = '${name}')))`,
+  );
+  await each((name) => `alter table ${name} disable trigger user`);
+  await runSql(url, `with ${inserts.join(", ")} select`, [lines]);
+  await each((name) => `alter table ${name} enable trigger user`);
+  await runSql(
+    url,
+    "select setval(format('%I.%I', schemaname, sequencename), 1000000) from pg_sequences where schemaname = 'fg_private'",
+  );
+}
