@@ -1,5 +1,5 @@
 --! Previous: -
---! Hash: sha1:8d73c7fa54916e45c8468b096db5470e06ae169e
+--! Hash: sha1:071db323b9e912020058c8934037adba124cf19e
 --! Message: core
 
 --! Included 010-core/010-schemas.sql
@@ -56,23 +56,32 @@ begin
 end $$;
 
 -- For check constraints, so that a rule and its message stand together. Null passes, as in SQL.
-create or replace function fg_private.require(holds boolean, field text, problem text)
-returns boolean language sql
-return case when holds is false then fg_private.fail('BAD_USER_INPUT', field || ' ' || problem || '.', field) else true end;
+-- These are PL/pgSQL, and set nothing, because Postgres plans a table's checks anew for each
+-- statement: inlining SQL functions there took a fifth of its time for adding a line to a job.
+create or replace function fg_private.require(holds boolean, field text, problem text) returns boolean language plpgsql as $$
+begin
+  return case when holds is false then fg_private.fail('BAD_USER_INPUT', field || ' ' || problem || '.', field) else true end;
+end $$;
 
 create or replace function fg_private.has_text(value text) returns boolean language sql immutable
 return coalesce(value, '') ~ '\S';
 
-create or replace function fg_private.require_text(value text, field text) returns boolean language sql
-return fg_private.require(fg_private.has_text(value), field, 'must not be blank');
+create or replace function fg_private.require_text(value text, field text) returns boolean language plpgsql as $$
+begin
+  return fg_private.require(fg_private.has_text(value), field, 'must not be blank');
+end $$;
 
 -- One address and nothing else, so that the value is safe in a mail header. Blank passes.
-create or replace function fg_private.require_email(value text, field text) returns boolean language sql
-return fg_private.require(value ~ '^([^\s@,;<>"]+@[^\s@,;<>"]+)?$', field, 'must be one email address');
+create or replace function fg_private.require_email(value text, field text) returns boolean language plpgsql strict as $$
+begin
+  return fg_private.require(value ~ '^([^\s@,;<>"]+@[^\s@,;<>"]+)?$', field, 'must be one email address');
+end $$;
 
-create or replace function fg_private.require_tags(tags text[]) returns boolean language sql
-return fg_private.require(
-  cardinality(tags) <= 50 and array_position(tags, null) is null, 'tags', 'holds at most 50 values and no null');
+create or replace function fg_private.require_tags(tags text[]) returns boolean language plpgsql strict as $$
+begin
+  return fg_private.require(
+    cardinality(tags) <= 50 and array_position(tags, null) is null, 'tags', 'holds at most 50 values and no null');
+end $$;
 
 -- For a function's arguments, which unlike columns carry no length of their own.
 create or replace function fg_private.limited(value text, most integer, field text) returns text language sql
@@ -85,7 +94,8 @@ to public;
 
 -- An amount that fits the money columns. The message gives no figure, since not everyone may see one.
 create or replace function fg_private.amount(value numeric, field text) returns numeric language sql
-return case when fg_private.require(abs(value) < 1e10, field, 'leads to an amount of more than 10 digits') then value end;
+return case when abs(value) < 1e10 then value
+  when fg_private.require(value is null, field, 'leads to an amount of more than 10 digits') then null end;
 --! EndIncluded 010-core/020-errors.sql
 
 --! Included 010-core/030-caller.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:8d73c7fa54916e45c8468b096db5470e06ae169e
---! Hash: sha1:6495d81a6e4be67596863d4cc0f0bb0c1d8d3fe4
+--! Previous: sha1:071db323b9e912020058c8934037adba124cf19e
+--! Hash: sha1:9f85c55884c50f61f5cc614fbe894902f487e299
 --! Message: portal
 
 --! Included 015-portal/010-person.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:6495d81a6e4be67596863d4cc0f0bb0c1d8d3fe4
---! Hash: sha1:0eb4c7d1e1115155975979ff4908aa86ab2a63b6
+--! Previous: sha1:9f85c55884c50f61f5cc614fbe894902f487e299
+--! Hash: sha1:4792208ee3c6ee3e8fef77e80c3cb85be2b3af59
 --! Message: company
 
 --! Included 020-company/010-tenant.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:0eb4c7d1e1115155975979ff4908aa86ab2a63b6
---! Hash: sha1:8095509a6bf035d56d9687c453e1e09b5859a0ed
+--! Previous: sha1:4792208ee3c6ee3e8fef77e80c3cb85be2b3af59
+--! Hash: sha1:8a86630fd7f1754b91f0ef787008b8a6fe965960
 --! Message: accounts
 
 --! Included 040-accounts/010-account.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:8095509a6bf035d56d9687c453e1e09b5859a0ed
---! Hash: sha1:60228821691692e77ee6cf21d0cf8c31c56df99a
+--! Previous: sha1:8a86630fd7f1754b91f0ef787008b8a6fe965960
+--! Hash: sha1:3011c8dbacd766e43ca3b18ba43801bc41c567d6
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:60228821691692e77ee6cf21d0cf8c31c56df99a
---! Hash: sha1:63f287f5276394f62adf7a6ccc639ceac73203b8
+--! Previous: sha1:3011c8dbacd766e43ca3b18ba43801bc41c567d6
+--! Hash: sha1:7dfe10298adc65c27068a8d7e8f5295bb3894e8c
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql

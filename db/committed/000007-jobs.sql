@@ -1,5 +1,5 @@
---! Previous: sha1:63f287f5276394f62adf7a6ccc639ceac73203b8
---! Hash: sha1:dda2272578c0f9f97fd905be9c66bab49f085e47
+--! Previous: sha1:7dfe10298adc65c27068a8d7e8f5295bb3894e8c
+--! Hash: sha1:f9fec617960c99dfce9f0e2a57d1a6a4cccc48f7
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql

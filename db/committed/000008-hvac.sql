@@ -1,5 +1,5 @@
---! Previous: sha1:dda2272578c0f9f97fd905be9c66bab49f085e47
---! Hash: sha1:d13a1af89c7f570679dbcdcd2ae1b8022ccb9931
+--! Previous: sha1:f9fec617960c99dfce9f0e2a57d1a6a4cccc48f7
+--! Hash: sha1:450e8148b0bd26a112dc3b19d60ef1a7299ebf47
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql

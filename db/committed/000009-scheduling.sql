@@ -1,5 +1,5 @@
---! Previous: sha1:d13a1af89c7f570679dbcdcd2ae1b8022ccb9931
---! Hash: sha1:5b1f2ad36e2ec4ae6ec056dca78888ac96eb8251
+--! Previous: sha1:450e8148b0bd26a112dc3b19d60ef1a7299ebf47
+--! Hash: sha1:b963095d5540de84da35680b189192d6b3fa48e4
 --! Message: scheduling
 
 --! Included 090-scheduling/010-visits.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5b1f2ad36e2ec4ae6ec056dca78888ac96eb8251
---! Hash: sha1:f9275836708fdc6b23406ce230f57da0cfdc33fb
+--! Previous: sha1:b963095d5540de84da35680b189192d6b3fa48e4
+--! Hash: sha1:972d3c241ab1659da6a59caae27d33229fb376e3
 --! Message: attachments
 
 --! Included 100-attachments/010-attachment.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:f9275836708fdc6b23406ce230f57da0cfdc33fb
---! Hash: sha1:a126b1f013075c4aa7540355c70813d46ecc68a7
+--! Previous: sha1:972d3c241ab1659da6a59caae27d33229fb376e3
+--! Hash: sha1:511fe7c50cc1bf31f8711d6f5bd663b80aae61e2
 --! Message: documents
 
 --! Included 105-documents/010-document.sql

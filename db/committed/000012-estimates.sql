@@ -1,5 +1,5 @@
---! Previous: sha1:a126b1f013075c4aa7540355c70813d46ecc68a7
---! Hash: sha1:1ba6edbd9197cf8b45b08fab530c7d179d7d0864
+--! Previous: sha1:511fe7c50cc1bf31f8711d6f5bd663b80aae61e2
+--! Hash: sha1:7a9f4aa23b6f1653a00a0b59aff402d52c62db10
 --! Message: estimates
 
 --! Included 110-estimates/010-steps.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:1ba6edbd9197cf8b45b08fab530c7d179d7d0864
---! Hash: sha1:9ddf7b54c2efd95d9869ee8e6a0c63ae9f9f76d8
+--! Previous: sha1:7a9f4aa23b6f1653a00a0b59aff402d52c62db10
+--! Hash: sha1:b3dac3b684b0be5c7782067cb8bd40735cd9da8b
 --! Message: billing
 
 --! Included 120-billing/010-invoice.sql

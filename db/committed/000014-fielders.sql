@@ -1,5 +1,5 @@
---! Previous: sha1:9ddf7b54c2efd95d9869ee8e6a0c63ae9f9f76d8
---! Hash: sha1:2da28cac4472741a2c8bd1b7f35d3ec1b838b231
+--! Previous: sha1:b3dac3b684b0be5c7782067cb8bd40735cd9da8b
+--! Hash: sha1:2aee959b61ac1c43850b00c54d1b5592625ed52b
 --! Message: fielders
 
 --! Included 130-fielders/010-invitations.sql

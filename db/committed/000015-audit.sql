@@ -1,5 +1,5 @@
---! Previous: sha1:2da28cac4472741a2c8bd1b7f35d3ec1b838b231
---! Hash: sha1:c1663b46e5ec482ba92b01ceaf0838a2895bc4ff
+--! Previous: sha1:2aee959b61ac1c43850b00c54d1b5592625ed52b
+--! Hash: sha1:094ea2f2d829ca113c5f3346ee98f6dfb2925f94
 --! Message: audit
 
 --! Included 135-audit/010-audit-event.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:c1663b46e5ec482ba92b01ceaf0838a2895bc4ff
---! Hash: sha1:6a2c5640f2d33212043d458376a42dfd3c0b5eab
+--! Previous: sha1:094ea2f2d829ca113c5f3346ee98f6dfb2925f94
+--! Hash: sha1:886400de6a56a2ddab292ada33314af1c1b867c5
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:6a2c5640f2d33212043d458376a42dfd3c0b5eab
---! Hash: sha1:0f6f378499621d026f335fc55bd8abb8e12b2c36
+--! Previous: sha1:886400de6a56a2ddab292ada33314af1c1b867c5
+--! Hash: sha1:25a910d5bce0a10b129afd4f4cb1bb5acb061aef
 --! Message: events
 
 --! Included 142-events/010-events.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:0f6f378499621d026f335fc55bd8abb8e12b2c36
---! Hash: sha1:7594f84d94df4cca63a0d76e2e849e33f37008bc
+--! Previous: sha1:25a910d5bce0a10b129afd4f4cb1bb5acb061aef
+--! Hash: sha1:19c3bef57e6698303b745f2ee03e3f786bea1e0a
 --! Message: webhooks
 
 --! Included 144-webhooks/010-endpoint.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:7594f84d94df4cca63a0d76e2e849e33f37008bc
---! Hash: sha1:e7034cfa3235ff36a7b96ad63e7845e9e0a1bd08
+--! Previous: sha1:19c3bef57e6698303b745f2ee03e3f786bea1e0a
+--! Hash: sha1:5f75484f3692c220fe0341302088dd1ace8e57be
 --! Message: agents
 
 --! Included 146-agents/010-route.sql

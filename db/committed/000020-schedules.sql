@@ -1,5 +1,5 @@
---! Previous: sha1:e7034cfa3235ff36a7b96ad63e7845e9e0a1bd08
---! Hash: sha1:cee8990dbe1427a95f3036da3fa157436abd81cc
+--! Previous: sha1:5f75484f3692c220fe0341302088dd1ace8e57be
+--! Hash: sha1:48d59c62f4e5c01493d44e015fd4b628f25d92bc
 --! Message: schedules
 
 --! Included 148-schedules/010-recurring-job.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:cee8990dbe1427a95f3036da3fa157436abd81cc
---! Hash: sha1:9a08fc82a7681a3d225abd0bd1b30879008c8c92
+--! Previous: sha1:48d59c62f4e5c01493d44e015fd4b628f25d92bc
+--! Hash: sha1:d1cfd6c8f70cefca92faa0f9becbf409ea6b22f5
 --! Message: workflows
 
 --! Included 150-workflows/010-run.sql

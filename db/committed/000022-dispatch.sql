@@ -1,5 +1,5 @@
---! Previous: sha1:9a08fc82a7681a3d225abd0bd1b30879008c8c92
---! Hash: sha1:43ab31f2eb854221d978460bcd0518e84efd6c51
+--! Previous: sha1:d1cfd6c8f70cefca92faa0f9becbf409ea6b22f5
+--! Hash: sha1:fab0e14e8a46b60f9123c5ec5dc3e30f3a4e841b
 --! Message: dispatch
 
 --! Included 155-dispatch/010-dispatch.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:43ab31f2eb854221d978460bcd0518e84efd6c51
---! Hash: sha1:e96be1cea41c725bc9a2f85103b8feb89af450d2
+--! Previous: sha1:fab0e14e8a46b60f9123c5ec5dc3e30f3a4e841b
+--! Hash: sha1:470498f808c2994493ca8f107f4eb2e332369cdb
 --! Message: sync
 
 --! Included 160-sync/010-changes.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:e96be1cea41c725bc9a2f85103b8feb89af450d2
---! Hash: sha1:717e721848050ecec12dd3392703e4657778c648
+--! Previous: sha1:470498f808c2994493ca8f107f4eb2e332369cdb
+--! Hash: sha1:b3746e4c7ed574e95c3524d18216e3bf55a7b83a
 --! Message: search
 
 --! Included 170-search/010-entries.sql

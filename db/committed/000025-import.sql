@@ -1,5 +1,5 @@
---! Previous: sha1:717e721848050ecec12dd3392703e4657778c648
---! Hash: sha1:092ccc9b8e3e229fb035ce517606ecf5d28dbed8
+--! Previous: sha1:b3746e4c7ed574e95c3524d18216e3bf55a7b83a
+--! Hash: sha1:9a9e5835d0d962d1ad3bd167932439949064307e
 --! Message: import
 
 --! Included 175-import/010-import.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:092ccc9b8e3e229fb035ce517606ecf5d28dbed8
---! Hash: sha1:6f080d3187d730fe75430e2e29419befe283461a
+--! Previous: sha1:9a9e5835d0d962d1ad3bd167932439949064307e
+--! Hash: sha1:78e0186fe643e6810c9a6628eee9462cc1e78def
 --! Message: export
 
 --! Included 178-export/010-records.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:6f080d3187d730fe75430e2e29419befe283461a
---! Hash: sha1:e50429e3454ff3fd00b40dbf9546cf62d9808946
+--! Previous: sha1:78e0186fe643e6810c9a6628eee9462cc1e78def
+--! Hash: sha1:ba9f2226608b6cd316454542da0c70d8e349060e
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql
