@@ -1,4 +1,5 @@
 import { readdir, readFile } from "node:fs/promises";
+import { isObjectType } from "postgraphile/graphql";
 import { expect, test } from "vitest";
 import { buildMigrations } from "../scripts/migrations.ts";
 import { buildSchema, printSchemaFile } from "../src/graphql/schema.ts";
@@ -143,6 +144,28 @@ test("every type, field and argument of the GraphQL schema has a description", (
     }
   }
   expect(missing).toEqual([]);
+});
+
+test("a table's filter holds its indexed columns, and no relation", () => {
+  const fieldsOf = (name) => Object.keys(schema.getType(name).getFields());
+  const tables = Object.keys(schema.getTypeMap()).flatMap(
+    (name) => /^(\w+)Condition$/.exec(name)?.[1] ?? [],
+  );
+  expect(tables).toContain("Job");
+  for (const table of tables)
+    expect(new Set(fieldsOf(`${table}Filter`)), table).toEqual(
+      new Set([...fieldsOf(`${table}Condition`), "and", "or", "not"]),
+    );
+});
+
+test("no list in an answer can hold a null", () => {
+  const loose = Object.values(schema.getTypeMap())
+    .filter((type) => isObjectType(type))
+    .flatMap((type) =>
+      Object.values(type.getFields()).map((field) => `${type}.${field.name}: ${field.type}`),
+    )
+    .filter((field) => /[^!]\]/.test(field));
+  expect(loose).toEqual([]);
 });
 
 test("schema.graphql is up to date (npm run generate)", async () => {

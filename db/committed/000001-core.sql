@@ -1,5 +1,5 @@
 --! Previous: -
---! Hash: sha1:071db323b9e912020058c8934037adba124cf19e
+--! Hash: sha1:6f934202acc5c8b35c3ecf25e438a8b23240de29
 --! Message: core
 
 --! Included 010-core/010-schemas.sql
@@ -283,6 +283,18 @@ begin
   execute format('comment on table %s is %L', target, description);
   for line in select regexp_matches(columns, '^\s*(\w+): (.+)$', 'gn') loop
     execute format('comment on column %s.%I is %L', target, line[1], line[2]);
+  end loop;
+end $$;
+
+-- fg_private.describe for a composite type. `name!:` marks a field that is never null.
+create or replace procedure fg_private.describe_type(target regtype, description text, fields text)
+language plpgsql set search_path = '' as $$
+declare
+  line text[];
+begin
+  execute format('comment on type %s is %L', target, description);
+  for line in select regexp_matches(fields, '^\s*(\w+)(!?): (.+)$', 'gn') loop
+    execute format('comment on column %s.%I is %L', target, line[1], case line[2] when '!' then E'@notNull\n' else '' end || line[3]);
   end loop;
 end $$;
 

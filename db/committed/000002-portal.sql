@@ -1,5 +1,5 @@
---! Previous: sha1:071db323b9e912020058c8934037adba124cf19e
---! Hash: sha1:9f85c55884c50f61f5cc614fbe894902f487e299
+--! Previous: sha1:6f934202acc5c8b35c3ecf25e438a8b23240de29
+--! Hash: sha1:8afaec6eb8a90ae0008bc88716d396409118e963
 --! Message: portal
 
 --! Included 015-portal/010-person.sql

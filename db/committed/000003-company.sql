@@ -1,5 +1,5 @@
---! Previous: sha1:9f85c55884c50f61f5cc614fbe894902f487e299
---! Hash: sha1:4792208ee3c6ee3e8fef77e80c3cb85be2b3af59
+--! Previous: sha1:8afaec6eb8a90ae0008bc88716d396409118e963
+--! Hash: sha1:1c71b4e561265caee9ef2bdbb3f0a19899404abf
 --! Message: company
 
 --! Included 020-company/010-tenant.sql

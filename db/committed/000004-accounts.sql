@@ -1,5 +1,5 @@
---! Previous: sha1:4792208ee3c6ee3e8fef77e80c3cb85be2b3af59
---! Hash: sha1:8a86630fd7f1754b91f0ef787008b8a6fe965960
+--! Previous: sha1:1c71b4e561265caee9ef2bdbb3f0a19899404abf
+--! Hash: sha1:b49dde01f720d924cf4b3e0b811137d6ea5e81e2
 --! Message: accounts
 
 --! Included 040-accounts/010-account.sql

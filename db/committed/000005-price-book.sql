@@ -1,5 +1,5 @@
---! Previous: sha1:8a86630fd7f1754b91f0ef787008b8a6fe965960
---! Hash: sha1:3011c8dbacd766e43ca3b18ba43801bc41c567d6
+--! Previous: sha1:b49dde01f720d924cf4b3e0b811137d6ea5e81e2
+--! Hash: sha1:0f3bd5d4e4f611c4ebf59fe3c3a3e33154808341
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:3011c8dbacd766e43ca3b18ba43801bc41c567d6
---! Hash: sha1:7dfe10298adc65c27068a8d7e8f5295bb3894e8c
+--! Previous: sha1:0f3bd5d4e4f611c4ebf59fe3c3a3e33154808341
+--! Hash: sha1:c746b91dc66d5ec0c8d1d69fe78308ca792b74eb
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql

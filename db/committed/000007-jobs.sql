@@ -1,5 +1,5 @@
---! Previous: sha1:7dfe10298adc65c27068a8d7e8f5295bb3894e8c
---! Hash: sha1:f9fec617960c99dfce9f0e2a57d1a6a4cccc48f7
+--! Previous: sha1:c746b91dc66d5ec0c8d1d69fe78308ca792b74eb
+--! Hash: sha1:c3760437eeae93ffd8686f2b84e99959c2413b38
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql

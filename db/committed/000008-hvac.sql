@@ -1,5 +1,5 @@
---! Previous: sha1:f9fec617960c99dfce9f0e2a57d1a6a4cccc48f7
---! Hash: sha1:450e8148b0bd26a112dc3b19d60ef1a7299ebf47
+--! Previous: sha1:c3760437eeae93ffd8686f2b84e99959c2413b38
+--! Hash: sha1:e14c65acc3b0f29e34e9b1143ec63c9641981af7
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:450e8148b0bd26a112dc3b19d60ef1a7299ebf47
---! Hash: sha1:b963095d5540de84da35680b189192d6b3fa48e4
+--! Previous: sha1:e14c65acc3b0f29e34e9b1143ec63c9641981af7
+--! Hash: sha1:c93f6963531c65ac8b16e730af3d3c045c982c66
 --! Message: scheduling
 
 --! Included 090-scheduling/010-visits.sql

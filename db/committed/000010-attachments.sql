@@ -1,5 +1,5 @@
---! Previous: sha1:b963095d5540de84da35680b189192d6b3fa48e4
---! Hash: sha1:972d3c241ab1659da6a59caae27d33229fb376e3
+--! Previous: sha1:c93f6963531c65ac8b16e730af3d3c045c982c66
+--! Hash: sha1:19f064927caff275ac1976607f06274d24696ae8
 --! Message: attachments
 
 --! Included 100-attachments/010-attachment.sql

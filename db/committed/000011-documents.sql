@@ -1,5 +1,5 @@
---! Previous: sha1:972d3c241ab1659da6a59caae27d33229fb376e3
---! Hash: sha1:511fe7c50cc1bf31f8711d6f5bd663b80aae61e2
+--! Previous: sha1:19f064927caff275ac1976607f06274d24696ae8
+--! Hash: sha1:38ff7d332946f9882c84f80a065fa9bb388a6eb5
 --! Message: documents
 
 --! Included 105-documents/010-document.sql

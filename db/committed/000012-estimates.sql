@@ -1,5 +1,5 @@
---! Previous: sha1:511fe7c50cc1bf31f8711d6f5bd663b80aae61e2
---! Hash: sha1:7a9f4aa23b6f1653a00a0b59aff402d52c62db10
+--! Previous: sha1:38ff7d332946f9882c84f80a065fa9bb388a6eb5
+--! Hash: sha1:feb6889e6c2850fc9d7de1ebf92286cfde175191
 --! Message: estimates
 
 --! Included 110-estimates/010-steps.sql

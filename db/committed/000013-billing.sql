@@ -1,5 +1,5 @@
---! Previous: sha1:7a9f4aa23b6f1653a00a0b59aff402d52c62db10
---! Hash: sha1:b3dac3b684b0be5c7782067cb8bd40735cd9da8b
+--! Previous: sha1:feb6889e6c2850fc9d7de1ebf92286cfde175191
+--! Hash: sha1:5e57ace020856230821d08cbdebb6e56c55dc2c3
 --! Message: billing
 
 --! Included 120-billing/010-invoice.sql
@@ -227,10 +227,11 @@ create type fg.receivable_age as enum ('NOT_DUE', 'DAYS_1_TO_30', 'DAYS_31_TO_60
 comment on type fg.receivable_age is 'How long an invoice is past its due date.';
 
 create type fg.receivable_group as (age fg.receivable_age, invoice_count integer, balance_due_amount numeric);
-comment on type fg.receivable_group is 'The unpaid invoices of one age.';
-comment on column fg.receivable_group.age is E'@notNull\nHow long they are past due, on the company''s date today.';
-comment on column fg.receivable_group.invoice_count is E'@notNull\nHow many there are.';
-comment on column fg.receivable_group.balance_due_amount is E'@notNull\nWhat is still owed on them.';
+call fg_private.describe_type('fg.receivable_group', 'The unpaid invoices of one age.', $$
+  age!: How long they are past due, on the company's date today.
+  invoice_count!: How many there are.
+  balance_due_amount!: What is still owed on them.
+$$);
 
 create index job_unpaid on fg.job (tenant_id, invoice_due_date) where is_invoice and invoice_status <> 'PAID';
 create index job_uninvoiced on fg.job (tenant_id, job_actual_start_datetime) where job_actual_duration is not null and not is_invoice;
@@ -247,13 +248,14 @@ comment on function fg.receivables_by_age is 'What customers owe, in five groups
 create type fg.revenue_month as (
   month date, invoice_count integer, net_amount numeric, tax_amount numeric, total_amount numeric, collected_amount numeric
 );
-comment on type fg.revenue_month is 'What was invoiced and collected in one month of the company''s calendar.';
-comment on column fg.revenue_month.month is E'@notNull\nThe first day of the month.';
-comment on column fg.revenue_month.invoice_count is E'@notNull\nHow many invoices were issued and are not void.';
-comment on column fg.revenue_month.net_amount is E'@notNull\nTheir total before tax.';
-comment on column fg.revenue_month.tax_amount is E'@notNull\nTheir tax.';
-comment on column fg.revenue_month.total_amount is E'@notNull\nTheir total with tax.';
-comment on column fg.revenue_month.collected_amount is E'@notNull\nPayments less refunds that were recorded in the month, on any job.';
+call fg_private.describe_type('fg.revenue_month', 'What was invoiced and collected in one month of the company''s calendar.', $$
+  month!: The first day of the month.
+  invoice_count!: How many invoices were issued and are not void.
+  net_amount!: Their total before tax.
+  tax_amount!: Their tax.
+  total_amount!: Their total with tax.
+  collected_amount!: Payments less refunds that were recorded in the month, on any job.
+$$);
 
 create or replace function fg.revenue_by_month("from" date default null, "to" date default null)
 returns setof fg.revenue_month language sql stable set search_path = '' as $$

@@ -1,5 +1,5 @@
---! Previous: sha1:b3dac3b684b0be5c7782067cb8bd40735cd9da8b
---! Hash: sha1:2aee959b61ac1c43850b00c54d1b5592625ed52b
+--! Previous: sha1:5e57ace020856230821d08cbdebb6e56c55dc2c3
+--! Hash: sha1:98c08eb8b04cb98ae7efcc79d14eecfd6a8257f7
 --! Message: fielders
 
 --! Included 130-fielders/010-invitations.sql
@@ -42,10 +42,11 @@ comment on function fg.invite_fielder is 'Invites a portal person as a subcontra
 grant execute on function fg.invite_fielder to fg_employee;
 
 create type fg.engagement as (tenant_id uuid, company_name text, employee_id uuid);
-comment on type fg.engagement is 'A company that a fielder works for, or is invited to.';
-comment on column fg.engagement.tenant_id is E'@notNull\nThe company.';
-comment on column fg.engagement.company_name is E'@notNull\nThe company''s name.';
-comment on column fg.engagement.employee_id is E'@notNull\nThe fielder''s employee row in that company.';
+call fg_private.describe_type('fg.engagement', 'A company that a fielder works for, or is invited to.', $$
+  tenant_id!: The company.
+  company_name!: The company's name.
+  employee_id!: The fielder's employee row in that company.
+$$);
 
 -- Anyone can register any address, so an invitation shows only to an account that has verified it.
 create or replace function fg_private.engagements(accepted boolean) returns setof fg.engagement language sql stable set search_path = '' as $$

@@ -1,5 +1,5 @@
---! Previous: sha1:2aee959b61ac1c43850b00c54d1b5592625ed52b
---! Hash: sha1:094ea2f2d829ca113c5f3346ee98f6dfb2925f94
+--! Previous: sha1:98c08eb8b04cb98ae7efcc79d14eecfd6a8257f7
+--! Hash: sha1:b5fc78b6cc4e41dfdf696cd781c1de7d1ce48103
 --! Message: audit
 
 --! Included 135-audit/010-audit-event.sql

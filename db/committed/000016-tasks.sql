@@ -1,31 +1,19 @@
---! Previous: sha1:094ea2f2d829ca113c5f3346ee98f6dfb2925f94
---! Hash: sha1:886400de6a56a2ddab292ada33314af1c1b867c5
+--! Previous: sha1:b5fc78b6cc4e41dfdf696cd781c1de7d1ce48103
+--! Hash: sha1:6c086205acc3a63fb1d1c58f5442500d86e10dc6
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql
--- fg_private.describe for a composite type. `name!:` marks a field that is never null.
-create or replace procedure fg_private.describe_type(target regtype, description text, fields text)
-language plpgsql set search_path = '' as $$
-declare
-  line text[];
-begin
-  execute format('comment on type %s is %L', target, description);
-  for line in select regexp_matches(fields, '^\s*(\w+)(!?): (.+)$', 'gn') loop
-    execute format('comment on column %s.%I is %L', target, line[1], case line[2] when '!' then E'@notNull\n' else '' end || line[3]);
-  end loop;
-end $$;
-
-create type fg.task_state as enum ('WAITING', 'BLOCKED', 'RETRYING', 'RUNNING', 'COMPLETED', 'CANCELLED', 'FAILED');
-comment on type fg.task_state is 'Where a task stands. BLOCKED waits for other tasks, and FAILED is among the dead letters.';
+create type fg.task_status as enum ('WAITING', 'BLOCKED', 'RETRYING', 'RUNNING', 'COMPLETED', 'CANCELLED', 'FAILED');
+comment on type fg.task_status is 'Where a task stands. BLOCKED waits for other tasks, and FAILED is among the dead letters.';
 
 create type fg.task as (
-  id uuid, queue text, state fg.task_state, tenant_id uuid, payload jsonb, priority integer, attempts integer,
+  id uuid, queue text, status fg.task_status, tenant_id uuid, payload jsonb, priority integer, attempts integer,
   output jsonb, created_at timestamptz, run_at timestamptz, finished_at timestamptz
 );
 call fg_private.describe_type('fg.task', 'A piece of the server''s background work.', $$
   id!: The task's id.
   queue!: The name of the task's queue.
-  state!: Where the task stands.
+  status!: Where the task stands.
   tenant_id: The company that the task is confined to.
   payload: What the task was given.
   priority!: Of a queue's waiting tasks, those with the highest go first.
@@ -63,7 +51,7 @@ $$);
 
 -- pg-boss keeps a dead letter as a copy with an id of its own. Here it stands in for the task that failed.
 create view fg_private.dead_letter as
-select source_id as id, source_name as queue, 'FAILED'::fg.task_state as state, group_id, data, priority,
+select source_id as id, source_name as queue, 'FAILED'::fg.task_status as status, group_id, data, priority,
   source_retry_count + 1 as attempts, source_output as output, source_created_on as created_on,
   source_created_on as start_after, created_on as completed_on
 from pgboss.job where name = 'dead-letters' and state = 'created' and source_id is not null;
@@ -73,12 +61,12 @@ select * from fg_private.dead_letter
 union all
 select id, name,
   (case state when 'created' then case when blocked then 'BLOCKED' else 'WAITING' end when 'retry' then 'RETRYING'
-    when 'active' then 'RUNNING' else upper(state::text) end)::fg.task_state,
+    when 'active' then 'RUNNING' else upper(state::text) end)::fg.task_status,
   group_id, data, priority, retry_count + (started_on is not null)::integer, output, created_on, start_after, completed_on
 from pgboss.job where name <> 'dead-letters' and state <> 'failed';
 
 create or replace function fg_private.as_task(t fg_private.task) returns fg.task language sql stable
-return row(t.id, t.queue, t.state, substring(t.group_id from '^[\da-fA-F]{8}(?:-[\da-fA-F]{4}){3}-[\da-fA-F]{12}$')::uuid,
+return row(t.id, t.queue, t.status, substring(t.group_id from '^[\da-fA-F]{8}(?:-[\da-fA-F]{4}){3}-[\da-fA-F]{12}$')::uuid,
   t.data, ceil(t.priority / 1e6), t.attempts, t.output, t.created_on, t.start_after, t.completed_on)::fg.task;
 --! EndIncluded 140-tasks/010-types.sql
 
@@ -102,20 +90,20 @@ $$;
 comment on function fg.task is 'One task, or null. For the operator.
 @arg id: The task''s id, or that of its dead letter as the dashboard shows it.';
 
-create or replace function fg.tasks(queue text, state fg.task_state, tenant_id uuid, first integer, created_before timestamptz)
+create or replace function fg.tasks(queue text, status fg.task_status, tenant_id uuid, first integer, created_before timestamptz)
 returns fg.task[] language plpgsql stable security definer set search_path = '' set plan_cache_mode = force_custom_plan as $$
 begin
   perform fg_private.require_queue(queue), fg_private.require(first >= 0, 'first', 'must not be negative');
   return array(
     select fg_private.as_task(t) from fg_private.task t
-    where (tasks.queue is null or t.queue = tasks.queue) and (tasks.state is null or t.state = tasks.state)
+    where (tasks.queue is null or t.queue = tasks.queue) and (tasks.status is null or t.status = tasks.status)
       and (tenant_id is null or t.group_id = tenant_id::text) and (created_before is null or t.created_on < created_before)
       and t.queue !~ '^__'
     order by t.created_on desc limit coalesce(first, 100));
 end $$;
 comment on function fg.tasks is 'Tasks, the newest first. For the operator.
 @arg queue: Only this queue''s.
-@arg state: Only those in this state. FAILED gives the dead letters.
+@arg status: Only those with this status. FAILED gives the dead letters.
 @arg tenant_id: Only this company''s.
 @arg first: How many; 100 unless given.
 @arg created_before: For the next page: the `createdAt` of the last task read.';
@@ -169,7 +157,7 @@ comment on function fg.add_task is 'Enqueues a task. A payload that its handler 
 @arg priority: From -1000 to 1000, in place of the task''s default.
 @arg after: The ids of tasks that must complete first.';
 
-create or replace function fg_private.require_task(task_id uuid, states fg.task_state[], verb text) returns fg.task
+create or replace function fg_private.require_task(task_id uuid, statuses fg.task_status[], verb text) returns fg.task
 language plpgsql set search_path = '' as $$
 declare
   task fg.task;
@@ -177,8 +165,8 @@ begin
   perform from pgboss.job where name = any (array(select name from pgboss.queue)) and id = task_id for update;
   task := fg.task(task_id);
   if task.id is null then perform fg_private.fail('NOT_FOUND', 'No task has this id.', 'id'); end if;
-  if task.state <> all (states) then
-    perform fg_private.fail('INVALID_STATE', format('The task is %s, so it cannot be %s.', task.state, verb));
+  if task.status <> all (statuses) then
+    perform fg_private.fail('INVALID_STATE', format('The task is %s, so it cannot be %s.', task.status, verb));
   end if;
   return task;
 end $$;
@@ -213,7 +201,7 @@ language plpgsql strict security definer set search_path = '' as $$
 declare
   task fg.task := fg_private.require_task(id, '{WAITING,BLOCKED,RETRYING,RUNNING,FAILED}', 'cancelled');
 begin
-  if task.state = 'FAILED' then
+  if task.status = 'FAILED' then
     perform fg_private.reopen_letter(task.id, 'cancelled');
   else
     update pgboss.job j set state = 'cancelled', completed_on = now() where j.name = task.queue and j.id = task.id;
@@ -228,7 +216,7 @@ language plpgsql strict security definer set search_path = '' as $$
 declare
   task fg.task := fg_private.require_task(id, '{WAITING,RETRYING,CANCELLED,FAILED}', 'retried');
 begin
-  if task.state = 'FAILED' then
+  if task.status = 'FAILED' then
     perform fg_private.reopen_letter(task.id, 'retry');
   else
     -- A duplicate may have come since the cancellation, and only tasks in the state 'created' collide.

@@ -1,5 +1,5 @@
---! Previous: sha1:886400de6a56a2ddab292ada33314af1c1b867c5
---! Hash: sha1:25a910d5bce0a10b129afd4f4cb1bb5acb061aef
+--! Previous: sha1:6c086205acc3a63fb1d1c58f5442500d86e10dc6
+--! Hash: sha1:835bc5defdaba75873810faafb69f6bddf944429
 --! Message: events
 
 --! Included 142-events/010-events.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:25a910d5bce0a10b129afd4f4cb1bb5acb061aef
---! Hash: sha1:19c3bef57e6698303b745f2ee03e3f786bea1e0a
+--! Previous: sha1:835bc5defdaba75873810faafb69f6bddf944429
+--! Hash: sha1:893cdb438dc933b77407e173b6c7efd95fd30948
 --! Message: webhooks
 
 --! Included 144-webhooks/010-endpoint.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:19c3bef57e6698303b745f2ee03e3f786bea1e0a
---! Hash: sha1:5f75484f3692c220fe0341302088dd1ace8e57be
+--! Previous: sha1:893cdb438dc933b77407e173b6c7efd95fd30948
+--! Hash: sha1:d13c7906e7f0a95acb241f1eb963471a5def86c8
 --! Message: agents
 
 --! Included 146-agents/010-route.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5f75484f3692c220fe0341302088dd1ace8e57be
---! Hash: sha1:48d59c62f4e5c01493d44e015fd4b628f25d92bc
+--! Previous: sha1:d13c7906e7f0a95acb241f1eb963471a5def86c8
+--! Hash: sha1:37b1e52425d881f4098347f3d87f9a6017e8e8d5
 --! Message: schedules
 
 --! Included 148-schedules/010-recurring-job.sql

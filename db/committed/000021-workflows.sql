@@ -1,5 +1,5 @@
---! Previous: sha1:48d59c62f4e5c01493d44e015fd4b628f25d92bc
---! Hash: sha1:d1cfd6c8f70cefca92faa0f9becbf409ea6b22f5
+--! Previous: sha1:37b1e52425d881f4098347f3d87f9a6017e8e8d5
+--! Hash: sha1:e5bc69e1ba5d2bb58f7fab3479118770b51962ae
 --! Message: workflows
 
 --! Included 150-workflows/010-run.sql

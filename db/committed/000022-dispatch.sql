@@ -1,5 +1,5 @@
---! Previous: sha1:d1cfd6c8f70cefca92faa0f9becbf409ea6b22f5
---! Hash: sha1:fab0e14e8a46b60f9123c5ec5dc3e30f3a4e841b
+--! Previous: sha1:e5bc69e1ba5d2bb58f7fab3479118770b51962ae
+--! Hash: sha1:d890d696762b075c3205ac22d18d668086cd1bb4
 --! Message: dispatch
 
 --! Included 155-dispatch/010-dispatch.sql

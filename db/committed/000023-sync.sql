@@ -1,5 +1,5 @@
---! Previous: sha1:fab0e14e8a46b60f9123c5ec5dc3e30f3a4e841b
---! Hash: sha1:470498f808c2994493ca8f107f4eb2e332369cdb
+--! Previous: sha1:d890d696762b075c3205ac22d18d668086cd1bb4
+--! Hash: sha1:01eafa53b5df1287e714ba45270ecb36fe6dba51
 --! Message: sync
 
 --! Included 160-sync/010-changes.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:470498f808c2994493ca8f107f4eb2e332369cdb
---! Hash: sha1:b3746e4c7ed574e95c3524d18216e3bf55a7b83a
+--! Previous: sha1:01eafa53b5df1287e714ba45270ecb36fe6dba51
+--! Hash: sha1:0e794fb6958416a5eb2e52c50a57420d3cf76921
 --! Message: search
 
 --! Included 170-search/010-entries.sql

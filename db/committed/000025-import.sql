@@ -1,5 +1,5 @@
---! Previous: sha1:b3746e4c7ed574e95c3524d18216e3bf55a7b83a
---! Hash: sha1:9a9e5835d0d962d1ad3bd167932439949064307e
+--! Previous: sha1:0e794fb6958416a5eb2e52c50a57420d3cf76921
+--! Hash: sha1:4de74cfbdf93ef0ceb6771e8651026b2d5ca7d5c
 --! Message: import
 
 --! Included 175-import/010-import.sql
@@ -53,22 +53,24 @@ create type fg.import as (
   id uuid, kind fg.import_kind, status fg.import_status, total integer, processed integer,
   created integer, updated integer, skipped integer, problem_count integer, ignored_columns text[]
 );
-comment on type fg.import is 'The progress and outcome of importing one file.';
-comment on column fg.import.id is E'@notNull\nThe id that the upload answered with.';
-comment on column fg.import.kind is E'@notNull\nWhat the file holds.';
-comment on column fg.import.status is E'@notNull\nHow far the import has come.';
-comment on column fg.import.total is E'@notNull\nHow many customers or items the file''s good rows hold.';
-comment on column fg.import.processed is E'@notNull\nHow many of the total are done.';
-comment on column fg.import.created is E'@notNull\nHow many customers or items were new.';
-comment on column fg.import.updated is E'@notNull\nHow many existed, and were changed.';
-comment on column fg.import.skipped is E'@notNull\nHow many rows were bad, or said nothing new.';
-comment on column fg.import.problem_count is E'@notNull\nHow many problems there are in all.';
-comment on column fg.import.ignored_columns is E'@notNull\nThe headers of the columns that were not read.';
+call fg_private.describe_type('fg.import', 'The progress and outcome of importing one file.', $$
+  id!: The id that the upload answered with.
+  kind!: What the file holds.
+  status!: How far the import has come.
+  total!: How many customers or items the file's good rows hold.
+  processed!: How many of the total are done.
+  created!: How many customers or items were new.
+  updated!: How many existed, and were changed.
+  skipped!: How many rows were bad, or said nothing new.
+  problem_count!: How many problems there are in all.
+  ignored_columns!: The headers of the columns that were not read.
+$$);
 
 create type fg.import_problem as (line integer, message text);
-comment on type fg.import_problem is 'Something in a file that was not imported as it stands.';
-comment on column fg.import_problem.line is E'@notNull\nThe line of a CSV file on which the row starts, or the row of a sheet, from 1.';
-comment on column fg.import_problem.message is E'@notNull\nWhat is wrong, and what became of the row.';
+call fg_private.describe_type('fg.import_problem', 'Something in a file that was not imported as it stands.', $$
+  line!: The line of a CSV file on which the row starts, or the row of a sheet, from 1.
+  message!: What is wrong, and what became of the row.
+$$);
 
 create or replace function fg.import(id uuid) returns fg.import
 language plpgsql stable strict security definer set search_path = '' as $$
@@ -83,18 +85,18 @@ end $$;
 comment on function fg.import(uuid) is 'An import of the caller''s company, for 30 days at least, or null. Admins only.
 @arg id: The id that the upload answered with.';
 
-create or replace function fg.import_problems(import fg.import, skip integer default 0) returns fg.import_problem[]
+create or replace function fg.import_problems(import fg.import, "offset" integer default 0) returns fg.import_problem[]
 language sql stable security definer set search_path = '' as $$
-  select fg_private.require_admin(), fg_private.require(skip >= 0, 'skip', 'must not be negative');
+  select fg_private.require_admin(), fg_private.require("offset" >= 0, 'offset', 'must not be negative');
   select array(
     select (p.line, p.message)::fg.import_problem from fg_private.import_problem p
     where p.tenant_id = fg_private.tenant_id() and p.import_id = import.id
-    order by p.line, p.number offset skip limit 1000)
+    order by p.line, p.number offset "offset" limit 1000)
 $$;
 comment on function fg.import_problems is '@notNull
 @behavior -queryField
 Up to 1,000 of the problems, in the order of their lines.
-@arg skip: How many problems to pass over.';
+@arg offset: How many problems to pass over.';
 
 grant execute on function fg.import(uuid), fg.import_problems to fg_employee;
 --! EndIncluded 175-import/010-import.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:9a9e5835d0d962d1ad3bd167932439949064307e
---! Hash: sha1:78e0186fe643e6810c9a6628eee9462cc1e78def
+--! Previous: sha1:4de74cfbdf93ef0ceb6771e8651026b2d5ca7d5c
+--! Hash: sha1:ff65281fe81310fc4d069f657570b10a802228e5
 --! Message: export
 
 --! Included 178-export/010-records.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:78e0186fe643e6810c9a6628eee9462cc1e78def
---! Hash: sha1:ba9f2226608b6cd316454542da0c70d8e349060e
+--! Previous: sha1:ff65281fe81310fc4d069f657570b10a802228e5
+--! Hash: sha1:3d6a1e07661815688dccee3cb104d2728e417d6c
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql
@@ -61,13 +61,14 @@ create type fg.site_summary as (
   jobs integer, employees integer, fielders integer, companies integer,
   employees_quality_control_approved integer, fielders_quality_control_approved integer
 );
-comment on type fg.site_summary is 'Counts across all companies on this server.';
-comment on column fg.site_summary.jobs is 'How many jobs there are.';
-comment on column fg.site_summary.employees is 'How many employees there are.';
-comment on column fg.site_summary.fielders is 'How many portal accounts there are.';
-comment on column fg.site_summary.companies is 'How many companies there are.';
-comment on column fg.site_summary.employees_quality_control_approved is 'How many employees the operator has approved.';
-comment on column fg.site_summary.fielders_quality_control_approved is 'How many portal accounts the operator has approved.';
+call fg_private.describe_type('fg.site_summary', 'Counts across all companies on this server.', $$
+  jobs!: How many jobs there are.
+  employees!: How many employees there are.
+  fielders!: How many portal accounts there are.
+  companies!: How many companies there are.
+  employees_quality_control_approved!: How many employees the operator has approved.
+  fielders_quality_control_approved!: How many portal accounts the operator has approved.
+$$);
 
 create or replace function fg.stats() returns fg.site_summary language sql stable security definer set search_path = '' as $$
   select

@@ -31,6 +31,10 @@ export async function buildSchema({ database, config, extension }: Services): Pr
       "RegisterQueryNodePlugin",
       "MutationPayloadQueryPlugin",
       "PgMutationPayloadEdgePlugin",
+      // Filters through relations would match deleted rows, and have a cost that no estimate sees.
+      // The `connectionFilterRelations` option does not turn them off.
+      "PgConnectionArgFilterBackwardRelationsPlugin",
+      "PgConnectionArgFilterForwardRelationsPlugin",
     ],
     pgServices: [makePgService({ pool: database.requests, schemas: ["fg"], pubsub: false })],
     schema: {
@@ -49,7 +53,6 @@ export async function buildSchema({ database, config, extension }: Services): Pr
         "greaterThan",
         "greaterThanOrEqualTo",
       ],
-      connectionFilterRelations: false,
       connectionFilterComputedColumns: false,
       connectionFilterSetofFunctions: false,
       connectionFilterAllowEmptyObjectInput: true,

@@ -12,11 +12,11 @@ const { operator } = server;
 const admin = await server.company();
 await installQueues(server.env.DATABASE_URL, [task("idle", async () => {})]);
 
-const fields = "id queue state attempts tenantId payload priority output";
+const fields = "id queue status attempts tenantId payload priority output";
 const addTask = async (input) =>
   (await operator.mutate("addTask", input, `task { ${fields} }`)).task;
 const steer = async (verb, id) =>
-  (await operator.mutate(`${verb}Task`, { id }, "task { state }")).task.state;
+  (await operator.mutate(`${verb}Task`, { id }, "task { status }")).task.status;
 const show = (id) => operator.get("task", id, fields);
 const depth = async (queue) =>
   (
@@ -28,9 +28,15 @@ const depth = async (queue) =>
 test("the operator adds, lists, pages through, cancels and retries tasks", async () => {
   const payload = { tenantId: admin.tenantId };
   const first = await addTask({ queue: "idle", payload, priority: -2 });
-  expect(first).toMatchObject({ state: "WAITING", attempts: 0, priority: -2, payload, ...payload });
+  expect(first).toMatchObject({
+    status: "WAITING",
+    attempts: 0,
+    priority: -2,
+    payload,
+    ...payload,
+  });
   const blocked = await addTask({ queue: "idle", after: [first.id], payload, priority: -2 });
-  expect(blocked).toMatchObject({ state: "BLOCKED", priority: -2 });
+  expect(blocked).toMatchObject({ status: "BLOCKED", priority: -2 });
   const delayed = await addTask({ queue: "idle", runAt: "2999-01-01T00:00:00Z" });
   expect(await depth("idle")).toMatchObject({ ready: 1, waiting: 2, running: 0, deadLetters: 0 });
 
@@ -39,7 +45,7 @@ test("the operator adds, lists, pages through, cancels and retries tasks", async
   const page = await list("first: 2");
   expect(page).toMatchObject([{ id: delayed.id }, { id: blocked.id }]);
   expect(await list(`createdBefore: "${page[1].createdAt}"`)).toMatchObject([{ id: first.id }]);
-  expect(await list(`state: WAITING, tenantId: "${admin.tenantId}"`)).toMatchObject([
+  expect(await list(`status: WAITING, tenantId: "${admin.tenantId}"`)).toMatchObject([
     { id: first.id },
   ]);
 
@@ -87,7 +93,7 @@ test("a redriven dead letter keeps its id and its place in a strict order, and o
   expect((await row(server, ids[0])).deletion_seconds).toBe(0);
   await server.sql("delete from pgboss.job where id = $1", [swept]);
   expect(await show(swept)).toMatchObject({
-    state: "FAILED",
+    status: "FAILED",
     queue: "any-order",
     output: { message: "Out of paper." },
   });
@@ -100,7 +106,7 @@ test("a redriven dead letter keeps its id and its place in a strict order, and o
   await steer("retry", swept);
   await reaches(server, swept, "completed");
   expect(ran).toEqual([1, 2, 3]);
-  expect((await operator.ok("{ tasks(state: FAILED) { id } }")).tasks).toEqual([]);
+  expect((await operator.ok("{ tasks(status: FAILED) { id } }")).tasks).toEqual([]);
 });
 
 test("cancelling a running task aborts it, and a worker is listed while it lives", async () => {
@@ -117,7 +123,7 @@ test("cancelling a running task aborts it, and a worker is listed while it lives
   await steer("cancel", id);
   await expect.poll(() => aborted).toBe(true);
   await worker.stop();
-  expect((await show(id)).state).toBe("CANCELLED");
+  expect((await show(id)).status).toBe("CANCELLED");
   expect(await workers()).toEqual([]);
 });
 
@@ -127,11 +133,11 @@ test("fieldgraph tasks does the same from a shell", async () => {
     (await run("add", "idle", '{"a_b":1}', "--at", "2999-01-01T00:00:00Z")).stdout,
   );
   expect(JSON.parse((await run("cancel", id)).stdout)).toMatchObject({
-    state: "CANCELLED",
+    status: "CANCELLED",
     payload: { a_b: 1 },
   });
   const [list, queues, workers, redrive, missing, malformed] = await Promise.all([
-    run("list", "--queue", "idle", "--state", "cancelled"),
+    run("list", "--queue", "idle", "--status", "cancelled"),
     run("queues", "--json"),
     run("workers"),
     run("redrive"),
@@ -177,7 +183,7 @@ test("the dashboard shows queues and tasks to the operator alone, and changes no
   expect((await browser(`${path}.data`)).headers.get("x-remix-redirect")).toBe(
     `/queues/idle/jobs/${id}`,
   );
-  expect(await (await browser(path)).json()).toMatchObject({ id, state: "WAITING" });
+  expect(await (await browser(path)).json()).toMatchObject({ id, status: "WAITING" });
   expect((await admin.fetch(path)).status).toBe(403);
   const form = { method: "POST", body: new URLSearchParams({ intent: "cancel" }) };
   expect((await browser(path, form)).status).toBe(403);

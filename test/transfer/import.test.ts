@@ -49,13 +49,13 @@ test("good rows load beside bad ones, under the name of whoever sent the file", 
 test("a file with no good row ends as FAILED, and all its problems can be read", async () => {
   const admin = await server.company();
   const { id } = await upload(admin, "items", `Name,Price\n${"Belt,free\n".repeat(1200)}`);
-  const rest = await admin.get("import", id, "status problemCount problems(skip: 1000) { line }");
+  const rest = await admin.get("import", id, "status problemCount problems(offset: 1000) { line }");
   expect(rest).toMatchObject({
     status: "FAILED",
     problemCount: 1200,
     problems: { length: 200, 0: { line: 1002 } },
   });
-  await expect(admin.get("import", id, "problems(skip: -1) { line }")).rejects.toMatchObject({
+  await expect(admin.get("import", id, "problems(offset: -1) { line }")).rejects.toMatchObject({
     code: "BAD_USER_INPUT",
   });
 });

@@ -10,7 +10,7 @@ type Row = Record<string, unknown>;
 interface Options {
   json?: boolean;
   queue?: string;
-  state?: string;
+  status?: string;
   tenant?: string;
   first?: number;
   before?: string;
@@ -19,8 +19,8 @@ interface Options {
   after?: string[];
 }
 
-const states = ["waiting", "blocked", "retrying", "running", "completed", "cancelled", "failed"];
-const summary = ["id", "queue", "state", "attempts", "tenantId", "createdAt"];
+const statuses = ["waiting", "blocked", "retrying", "running", "completed", "cancelled", "failed"];
+const summary = ["id", "queue", "status", "attempts", "tenantId", "createdAt"];
 
 const checked = (schema: z.ZodType, expected: string) => (text: string) => {
   if (!schema.safeParse(text).success) throw new InvalidArgumentError(`It must be ${expected}.`);
@@ -41,12 +41,12 @@ export default function tasks(program: Command): void {
 
   listing("list", "list tasks, the newest first; the failed ones are the dead letters")
     .option("--queue <name>", "only this queue's")
-    .addOption(new Option("--state <state>", "only those in this state").choices(states))
+    .addOption(new Option("--status <status>", "only those with this status").choices(statuses))
     .option("--tenant <id>", "only this company's", id)
     .option("--first <count>", "how many", wholeNumber(1, 10_000), 20)
     .option("--before <instant>", "only those enqueued earlier", instant)
-    .action(async ({ queue, state, tenant, first, before, json }: Options) => {
-      const values = [queue, state?.toUpperCase(), tenant, first, before];
+    .action(async ({ queue, status, tenant, first, before, json }: Options) => {
+      const values = [queue, status?.toUpperCase(), tenant, first, before];
       printList(await call("unnest(fg.tasks($1, $2, $3, $4, $5))", values), json, summary);
     });
   listing("queues", "show each queue's depth").action(async ({ json }: Options) =>
