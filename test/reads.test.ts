@@ -65,3 +65,26 @@ test("a sign-in that has ended gets no row of a query that it has run before", a
   expect([data?.employees ?? null, errors[0].extensions.code]).toEqual([null, "UNAUTHENTICATED"]);
   expect((await one.ok(query)).employees.nodes).toEqual([{ id: one.id }]);
 });
+
+test("a transaction whose first statement is prepared is still whole, and still needs a live sign-in", async () => {
+  const company = await server.company();
+  const add = (first, second) =>
+    company.send(
+      `mutation ($first: String!, $second: String!) {
+        a: createItemCategory(input: { itemCategory: { name: $first } }) { clientMutationId }
+        b: createItemCategory(input: { itemCategory: { name: $second } }) { clientMutationId } }`,
+      { first, second },
+    );
+  const code = async (...names) => (await add(...names)).errors?.[0].extensions.code;
+  expect(await code("A", "B")).toBeUndefined();
+  expect(await code("C", " ")).toBe("BAD_USER_INPUT");
+  expect(await code(" ", "D")).toBe("BAD_USER_INPUT");
+  expect(await code("E", "F")).toBeUndefined();
+  await company.mutate("signOut", {});
+  expect(await code("G", "H")).toBe("UNAUTHENTICATED");
+  const kept = await server.sql(
+    "select string_agg(name, '' order by name) as names from fg.item_category where tenant_id = $1",
+    [company.tenantId],
+  );
+  expect(kept).toEqual([{ names: "ABEF" }]);
+});

@@ -1,7 +1,7 @@
 import pg from "pg";
 import type { Caller } from "../auth/caller.ts";
 import { checkOut, limitSilence, type Sql, socketOf, unavailable } from "./pool.ts";
-import { isPrepared, runPair } from "./statement-pair.ts";
+import { type Callback, isPrepared, type Preamble, QueryWithPreamble } from "./preamble.ts";
 
 // Every statement for a caller runs in a transaction that this opens. All of it is local to the
 // transaction, so a pooled connection carries nothing to its next user. The pool is pipelined, and
@@ -38,6 +38,12 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
   const prepared = new WeakMap<pg.PoolClient, Set<string>>();
   const mostPrepared = settings.prepare ? preparedPerConnection : 0;
 
+  const entering = (caller: Caller, statementMs: number, readOnly: boolean): Preamble => ({
+    name: "fg_enter",
+    text: enter,
+    values: [JSON.stringify(caller), String(statementMs), settings.signup, String(readOnly)],
+  });
+
   function send(
     client: pg.PoolClient,
     statement: string | pg.QueryConfig,
@@ -50,50 +56,24 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
       if (names.size < mostPrepared) names.add(config.name);
       else if (!names.has(config.name)) config = { ...config, name: undefined };
     }
-    // The callback form spares pg a stack trace and two promises for each statement.
-    return new Promise((resolve, reject) =>
-      client.query(config, (error, result) =>
-        error
-          ? reject(error instanceof pg.DatabaseError ? error : unavailable(error))
-          : resolve(result),
-      ),
-    );
-  }
-
-  function open(
-    client: pg.PoolClient,
-    begin: string,
-    claims: string,
-    statementMs: number,
-    condition?: pg.QueryConfig,
-  ): Promise<pg.QueryResult>[] {
-    limitSilence(client, statementMs);
-    const stream = socketOf(client);
-    stream.cork();
-    process.nextTick(() => stream.uncork());
-    return [
-      send(client, begin),
-      ...(condition ? [send(client, condition).then(requireRow)] : []),
-      send(client, {
-        name: "fg_enter",
-        text: enter,
-        values: [claims, statementMs, settings.signup, false],
-      }),
-    ];
+    return answer((callback) => client.query(config, callback));
   }
 
   return {
     reader(caller, condition) {
-      const claims = JSON.stringify(caller);
+      const entry = entering(caller, settings.statementMs, true);
       return {
         async query(statement, values) {
           const client = await checkOut(pool);
-          if (!condition && isPrepared(client, statement)) {
-            limitSilence(client, settings.statementMs);
-            const entering = [claims, String(settings.statementMs), settings.signup, "true"];
-            return runPair(client, { statement: "fg_enter", values: entering }, statement);
-          }
-          const opening = open(client, "begin read only", claims, settings.statementMs, condition);
+          limitSilence(client, settings.statementMs);
+          if (!condition && isPrepared(client, statement))
+            return readOnce(client, entry, statement);
+          inOneWrite(client);
+          const opening = [
+            send(client, "begin read only"),
+            condition && send(client, condition).then(requireRow),
+            send(client, entry),
+          ];
           const result = send(client, statement, values);
           const outcomes = await Promise.allSettled([...opening, result, send(client, "commit")]);
           client.release(outcomes.at(-1)?.status === "rejected");
@@ -105,6 +85,7 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
 
     async transaction(caller, work, { statementMs = settings.statementMs } = {}) {
       const client = await checkOut(pool);
+      limitSilence(client, statementMs);
       // After one failure Postgres rejects all that follows, so everything reports that first cause.
       let failure: unknown;
       let ended = false;
@@ -112,18 +93,30 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
         failure ??= error;
         throw failure;
       };
-      for (const step of open(client, "begin", JSON.stringify(caller), statementMs))
-        step.catch(fail).catch(() => {});
+      // It waits for the first statement, which may be the commit.
+      const opening = [{ text: "begin" }, entering(caller, statementMs, false)];
+      function run(statement: string | pg.QueryConfig, values?: unknown[]) {
+        const preamble = opening.splice(0);
+        if (preamble.length > 0) {
+          if (isPrepared(client, statement)) return sendAfter(client, preamble, statement);
+          inOneWrite(client);
+          for (const step of preamble)
+            send(client, step)
+              .catch(fail)
+              .catch(() => {});
+        }
+        return send(client, statement, values);
+      }
       const sql: Sql = {
         query: (statement, values) =>
           ended
             ? Promise.reject(new Error("A statement came after its transaction had ended."))
-            : send(client, statement, values).catch(fail),
+            : run(statement, values).catch(fail),
       };
       try {
         const result = await work(sql);
         ended = true;
-        await send(client, "commit");
+        await run("commit");
         if (failure) throw failure;
         client.release();
         return result;
@@ -137,6 +130,49 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
       }
     },
   };
+}
+
+/** The callback form spares pg a stack trace and two promises for each statement. */
+function answer(submit: (callback: Callback) => void): Promise<pg.QueryResult> {
+  return new Promise((resolve, reject) =>
+    submit((error, result) =>
+      error
+        ? reject(error instanceof pg.DatabaseError ? error : unavailable(error))
+        : resolve(result),
+    ),
+  );
+}
+
+function sendAfter(
+  client: pg.PoolClient,
+  preamble: Preamble[],
+  statement: pg.QueryConfig,
+): Promise<pg.QueryResult> {
+  return answer((callback) => client.query(new QueryWithPreamble(preamble, statement, callback)));
+}
+
+/** A prepared read needs no `begin` and `commit`: it shares an implicit transaction with its entry. */
+async function readOnce(
+  client: pg.PoolClient,
+  entry: Preamble,
+  statement: pg.QueryConfig,
+): Promise<pg.QueryResult> {
+  let isLost = false;
+  try {
+    return await sendAfter(client, [entry], statement);
+  } catch (error) {
+    // The error may have been the connection's last word.
+    isLost = !(await client.query("select").catch(() => undefined));
+    throw error;
+  } finally {
+    client.release(isLost);
+  }
+}
+
+function inOneWrite(client: pg.PoolClient): void {
+  const stream = socketOf(client);
+  stream.cork();
+  process.nextTick(() => stream.uncork());
 }
 
 function requireRow(result: pg.QueryResult): pg.QueryResult {

@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import type { Logger } from "pino";
 import type { PgClient, WithPgClient } from "postgraphile/@dataplan/pg";
 import type { RequestContext } from "../../plugins/shared/context.ts";
@@ -26,7 +27,8 @@ export function createContext(
       sql.query({
         text: lookUpByKey(placeNulls(text)),
         values,
-        name,
+        // PostGraphile names its reads alone, and only a statement with a name is prepared.
+        name: name ?? hash("sha1", text),
         ...(arrayMode && { rowMode: "array" }),
       }) as never,
     withTransaction: async (work) => work(client),
