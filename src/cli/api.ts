@@ -6,6 +6,9 @@ import type { OpenServices } from "./services.ts";
 
 /** Loads the HTTP side only when it is run, which keeps the other commands quick to start. */
 export async function runApi(services: OpenServices): Promise<Running> {
+  // V8 would conclude from the start-up that much of what a request allocates lives long, and put
+  // it where only a full collection frees it. That costs a quarter of a small request's time.
+  setFlagsFromString("--no-allocation-site-pretenuring");
   // Left alone, V8 lets the heap grow to four times what is live before it collects.
   setFlagsFromString("--heap-growing-percent=50");
   const { startApi } = await import("../http/server.ts");

@@ -17,7 +17,9 @@ export async function runUntilStopped(
   ...parts: ((services: OpenServices) => Promise<Running>)[]
 ): Promise<void> {
   const config = parseConfig(process.env);
-  const log = createLog(config.logLevel, pino.destination({ sync: false }));
+  // A write for each line would cost a twentieth of a request. pino flushes the rest at exit.
+  const destination = pino.destination({ sync: false, minLength: 8192, periodicFlush: 100 });
+  const log = createLog(config.logLevel, destination);
   // The listeners stay: npm and the terminal may each deliver the same Ctrl-C.
   const stopped = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
   const services = await openServices(config, log);

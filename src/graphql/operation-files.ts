@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
@@ -15,8 +15,8 @@ const apolloManifest = z.object({
 /** What Relay and GraphQL Code Generator write. */
 const textById = z.record(z.string(), z.string());
 
-export function sha256(text: string): string {
-  return createHash("sha256").update(text).digest("hex");
+export function sha256(content: string | Buffer): string {
+  return hash("sha256", content);
 }
 
 export function bareId(id: string): string {
@@ -49,7 +49,7 @@ export function readTexts(path: string, content: Buffer): ListedText[] {
   if (!/\.json$/i.test(path)) {
     // A checkout on Windows, or a client that trims, must not lose the operation.
     const unix = text.replaceAll("\r\n", "\n");
-    const fileHash = createHash("sha256").update(content).digest("hex");
+    const fileHash = sha256(content);
     return [{ text, ids: [fileHash, sha256(text), sha256(unix), sha256(unix.trim())] }];
   }
   const json: unknown = JSON.parse(text);

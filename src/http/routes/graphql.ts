@@ -81,11 +81,13 @@ function answer(req: Request, res: Response, result: FormattedExecutionResult): 
   const extensions = result.errors?.[0]?.extensions;
   const status = extensions ? statusOf(extensions.code as ErrorCode, result, type, res) : 200;
   setErrorHeaders(res, status, extensions);
+  const body = Buffer.from(stringifyPayload(result as never, true));
   res
     .status(status)
+    .setHeader("content-length", body.length)
     .setHeader("content-type", `${type}; charset=utf-8`)
     .setHeader("cache-control", "no-store");
-  res.end(stringifyPayload(result as never, true));
+  res.end(body);
 }
 
 function statusOf(
