@@ -36,16 +36,24 @@ export interface Throughput {
 
 export type Growth = Record<string, { smallP95Ms: number; largeP95Ms: number; ratio: Ratio }>;
 
-/** Enough for V8 to have compiled the hot path and for Postgres to have settled on its plans. */
-const warmUpCalls = 3000;
+/**
+ * V8 is still compiling after 8,000 requests, with a fifth of the process's time. Two of the same
+ * server are at the same stage, so they need only let Postgres settle on its plans.
+ */
+const warmUpCalls = { peers: 12_000, twins: 3000 };
 
 async function race<Name extends string>(
   { rounds, seconds }: Timing,
+  warmUp: number,
   sides: Record<Name, Side>,
 ): Promise<Record<Name, Round[]>> {
   const entries = Object.entries<Side>(sides);
-  for (const [, [driver, calls]] of entries) {
-    for (let sent = 0; sent < warmUpCalls; ) sent += (await driver.round(calls, 1)).perSecond;
+  // In turns, because a process that waits for long gives up its memory and its connections.
+  for (let sent = 0; sent < warmUp; ) {
+    const counts = [];
+    for (const [, [driver, calls]] of entries)
+      counts.push((await driver.round(calls, 1)).perSecond);
+    sent += Math.min(...counts);
   }
   const runs = entries.map(([name, [driver, calls]]) => [name, () => driver.round(calls, seconds)]);
   return alternate<Name, Round>(rounds, Object.fromEntries(runs));
@@ -92,13 +100,16 @@ export async function measureThroughput(data: Dataset, timing: Timing): Promise<
         assert.deepEqual(answer, expected[index]);
       sides[name] = [driver, cycle(rehearsed.calls)];
     }
-    return race(timing, sides as Record<Name, Side>);
+    return race(timing, warmUpCalls.peers, sides as Record<Name, Side>);
   }
 
   const board = await raceReads(await boardCalls(data, admins), { fieldgraph, stock, handwritten });
   const job = await raceReads(await jobCalls(data, admins), { fieldgraph, stock });
   const writes = cycle(await writeCalls(data, admins));
-  const write = await race(timing, { fieldgraph: [fieldgraph, writes], stock: [stock, writes] });
+  const write = await race(timing, warmUpCalls.peers, {
+    fieldgraph: [fieldgraph, writes],
+    stock: [stock, writes],
+  });
   return {
     board: {
       ...compare(board),
@@ -133,7 +144,10 @@ export async function measureGrowth(
     sync: syncCalls,
   };
   for (const [name, make] of Object.entries(works)) {
-    const rounds = await race(timing, { small: await onSmall(make), large: await onLarge(make) });
+    const rounds = await race(timing, warmUpCalls.twins, {
+      small: await onSmall(make),
+      large: await onLarge(make),
+    });
     growth[name] = {
       smallP95Ms: summarise(rounds.small).p95Ms,
       largeP95Ms: summarise(rounds.large).p95Ms,
