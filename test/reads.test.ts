@@ -43,6 +43,23 @@ test("a read that fails spoils no later one", async () => {
   expect(await divide(3)).toEqual([{ n: 2 }]);
 });
 
+test("a value that cannot be sent spoils no later statement", async () => {
+  const statement = (value) => ({
+    name: "echo",
+    text: "select $1::jsonb as value",
+    values: [value],
+  });
+  const caller = systemCaller(one.tenantId);
+  for (const echo of [
+    (value) => database.reader(caller).query(statement(value)),
+    (value) => database.transaction(caller, (sql) => sql.query(statement(value))),
+  ]) {
+    await echo({ n: 1 });
+    await expect(echo({ n: 2n })).rejects.toThrow();
+    expect((await echo({ n: 3 })).rows).toEqual([{ value: { n: 3 } }]);
+  }
+});
+
 test("a read that loses its connection gives way to a new one", async () => {
   const backend = async () =>
     (await read(one, "pid", "select pg_backend_pid() as pid")).rows[0].pid;

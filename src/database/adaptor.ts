@@ -56,7 +56,7 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
       if (names.size < mostPrepared) names.add(config.name);
       else if (!names.has(config.name)) config = { ...config, name: undefined };
     }
-    return answer((callback) => client.query(config, callback));
+    return answer(client, (callback) => client.query(config, callback));
   }
 
   return {
@@ -108,10 +108,11 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
         return send(client, statement, values);
       }
       const sql: Sql = {
-        query: (statement, values) =>
-          ended
-            ? Promise.reject(new Error("A statement came after its transaction had ended."))
-            : run(statement, values).catch(fail),
+        query(statement, values) {
+          if (ended)
+            return Promise.reject(new Error("A statement came after its transaction had ended."));
+          return failure ? Promise.reject(failure) : run(statement, values).catch(fail);
+        },
       };
       try {
         const result = await work(sql);
@@ -133,13 +134,18 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
 }
 
 /** The callback form spares pg a stack trace and two promises for each statement. */
-function answer(submit: (callback: Callback) => void): Promise<pg.QueryResult> {
+function answer(
+  client: pg.PoolClient,
+  submit: (callback: Callback) => void,
+): Promise<pg.QueryResult> {
   return new Promise((resolve, reject) =>
-    submit((error, result) =>
-      error
-        ? reject(error instanceof pg.DatabaseError ? error : unavailable(error))
-        : resolve(result),
-    ),
+    submit((error, result) => {
+      if (!error) return resolve(result);
+      if (error instanceof pg.DatabaseError) return reject(error);
+      // After a value that it cannot send, pg closes the statement and still takes it for prepared.
+      socketOf(client).destroy();
+      reject(unavailable(error));
+    }),
   );
 }
 
@@ -148,7 +154,9 @@ function sendAfter(
   preamble: Preamble[],
   statement: pg.QueryConfig,
 ): Promise<pg.QueryResult> {
-  return answer((callback) => client.query(new QueryWithPreamble(preamble, statement, callback)));
+  return answer(client, (callback) =>
+    client.query(new QueryWithPreamble(preamble, statement, callback)),
+  );
 }
 
 /** A prepared read needs no `begin` and `commit`: it shares an implicit transaction with its entry. */
