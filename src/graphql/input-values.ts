@@ -67,6 +67,8 @@ function checkText(
   if (limit?.characters && text.length > limit.characters && [...text].length > limit.characters) {
     throw badInput(field, `takes at most ${limit.characters} characters`);
   }
+  if ((typeName === "Cursor" || typeName === "ID") && isNested(text))
+    throw badInput(field, "must be a value that this server gave");
   const format = formats[typeName];
   if (!format) return;
   const match = format.pattern.exec(text);
@@ -81,6 +83,17 @@ function checkText(
       );
     if (decimals.replace(/0+$/, "").length > limit.decimals)
       throw badInput(field, `takes at most ${limit.decimals} decimals`);
+  }
+}
+
+/** Cursors and node ids are lists in base64, which hides any depth from the limit on variables. */
+function isNested(encoded: string): boolean {
+  try {
+    const parts: unknown[] = JSON.parse(Buffer.from(encoded, "base64").toString());
+    return parts.some((part) => part instanceof Object);
+  } catch {
+    // PostGraphile answers for what is no list at all.
+    return false;
   }
 }
 

@@ -45,6 +45,18 @@ test.each(["LAST_NAME_ASC", "LAST_NAME_DESC", "CREATED_AT_DESC", "[LAST_NAME_DES
   },
 );
 
+test("a cursor or node id that hides deep nesting is bad input", async () => {
+  const { customers } = await admin.ok("{ customers(first: 1) { pageInfo { endCursor } } }");
+  const [digest] = JSON.parse(atob(customers.pageInfo.endCursor));
+  const deep = (head) => btoa(`["${head}",${"[".repeat(9000)}${"]".repeat(9000)}]`);
+  for (const [field, selection] of [
+    ["after", `customers(first: 1, after: "${deep(digest)}") { nodes { id } }`],
+    ["before", `customers(last: 1, before: "${deep(digest)}") { nodes { id } }`],
+    ["nodeId", `node(nodeId: "${deep("Customer")}") { nodeId }`],
+  ])
+    expect(await admin.error(`{ ${selection} }`)).toMatchObject({ code: "BAD_USER_INPUT", field });
+});
+
 test("paging by a nullable instant, and within a nested list, loses no row either", async () => {
   const company = await server.company();
   const { id: customerId } = await company.create("customer", { lastName: "Paged" });
