@@ -1,6 +1,8 @@
+import { randomUUID } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
 // Not through `postgraphile`: this is the pinned version, and the steps of any other are left alone.
 import { PgSelectStep, type WithPgClient } from "@dataplan/pg";
+import { LRUCache } from "lru-cache";
 import type {} from "postgraphile";
 import type { ExecutionDetails, ExecutionValue, Step } from "postgraphile/grafast";
 import { fill, type Shape, Slot, shapeOf } from "./shared/slots.ts";
@@ -22,13 +24,11 @@ interface Written {
 }
 
 interface Known {
+  name: string;
   /** The indexes of the step's dependencies that can differ between requests. */
   varying: number[];
-  /** By the key of their shape. One that cannot be reused, or is still being written, is undefined. */
-  templates: Map<string, Written | undefined>;
 }
 
-const templatesPerStep = 32;
 /** Steps whose result follows from their dependencies alone. The last is a nested selection. */
 const pure = new Set(["ConstantStep", "LambdaStep", "ListStep", "PgSelectInlineApplyStep"]);
 
@@ -112,6 +112,13 @@ async function run(
 }
 
 const known = new WeakMap<Step, Known>();
+/** By step and shape. A shape that comes only once is not worth writing a template for. */
+const templates = new LRUCache<string, Written | "seen once" | "none">({
+  max: 5000,
+  maxSize: 2 ** 22,
+  sizeCalculation: (entry, key) =>
+    key.length + (typeof entry === "string" ? 0 : entry.statement.text.length),
+});
 
 /**
  * PostGraphile writes a read's SQL anew for each request, which is up to a fifth of the process's
@@ -129,17 +136,18 @@ const plugin: GraphileConfig.Plugin = {
         const select = internals(step);
         if (details.values[select.lastStepId ?? -1]?.at(0) != null) return next();
 
-        const { varying, templates } = known.get(step) ?? meet(step);
+        const { name, varying } = known.get(step) ?? meet(step);
         const shape = shapeOf(varying.map((index) => inputOf(select, index, details)));
         if (!shape) return next();
-        const template = templates.get(shape.key);
-        if (template) return run(select, details, template, shape);
+        const key = name + shape.key;
+        const template = templates.get(key);
+        if (typeof template === "object") return run(select, details, template, shape);
 
-        if (!templates.has(shape.key) && templates.size < templatesPerStep) {
-          templates.set(shape.key, undefined);
+        templates.set(key, template ? "none" : "seen once");
+        if (template === "seen once") {
           // A step that looks into a slot throws here. A fault of the request's own, `next` reports.
           writeTemplate(step, details, varying, shape).then(
-            (written) => templates.set(shape.key, written),
+            (written) => templates.set(key, written ?? "none"),
             () => {},
           );
         }
@@ -155,7 +163,7 @@ function meet(step: Step): Known {
   const varying = dependencies.flatMap((it, index) =>
     index === contextId || isFixed(it) ? [] : index,
   );
-  const met = { varying, templates: new Map() };
+  const met = { name: randomUUID(), varying };
   known.set(step, met);
   return met;
 }

@@ -49,7 +49,8 @@ test("a repeated query writes no SQL, whoever sends it and for whichever row", a
   ];
   const writing = vi.spyOn(PgSelectStep.prototype, "execute");
   onTestFinished(() => writing.mockRestore());
-  for (const [query, variables] of requests(1)) await admin.ok(query, variables);
+  for (const [query, variables] of [...requests(1), ...requests(2)])
+    await admin.ok(query, variables);
   expect(writing).toHaveBeenCalled();
   writing.mockClear();
   for (const [query, variables] of requests(0)) await stranger.ok(query, variables);
@@ -96,7 +97,7 @@ test.each([
     fc.asyncProperty(oneOf(callers), variables, async (caller, given) => {
       await expectUsualAnswer(caller, query, given);
     }),
-    { seed: 8, numRuns: 40 },
+    { seed: 8, numRuns: 60 },
   );
 });
 
