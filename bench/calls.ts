@@ -33,7 +33,7 @@ export function createCall<Data>(
   };
 }
 
-export function dataOf<Data>(answer: Buffer): Data {
+function dataOf<Data>(answer: Buffer): Data {
   const { data, errors } = JSON.parse(answer.toString());
   if (errors) assert.fail(JSON.stringify(errors));
   return data;

@@ -82,7 +82,7 @@ export async function openDataset(tenants: number, stack: AsyncDisposableStack):
   };
 }
 
-export async function sourceDigest(): Promise<string> {
+async function sourceDigest(): Promise<string> {
   const hash = createHash("sha256");
   for (const folder of [packagePath("db", "committed"), packagePath("db", "demo")]) {
     for (const file of (await readdir(folder)).sort())

@@ -39,7 +39,7 @@ const percentile = (values: number[], share: number): number =>
   round(values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1] ?? Number.NaN);
 
 /** Runs the API and a worker in this process, on an embedded database of its own. */
-export async function measureTransfer(customers = 50_000): Promise<TransferFigures> {
+async function measureTransfer(customers = 50_000): Promise<TransferFigures> {
   process.env.GRAPHILE_ENV ??= "production";
   const dataDir = await mkdtemp(join(tmpdir(), "fieldgraph-bench-"));
   const config = parseConfig({

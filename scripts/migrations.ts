@@ -7,7 +7,7 @@ const fixtures = packagePath("db", "fixtures");
 export const releases = packagePath("test", "releases");
 
 /** The names of the migrations that some release has shipped. They never change again. */
-export async function releasedMigrations(): Promise<string[]> {
+async function releasedMigrations(): Promise<string[]> {
   const versions = await readdir(releases).catch(() => []);
   const manifests = await Promise.all(
     versions.map((version) => readFile(join(releases, version, "manifest.json"), "utf8")),
@@ -68,6 +68,6 @@ export async function buildMigrations(): Promise<Map<string, string>> {
   return migrations;
 }
 
-export function hashOf(migration: string): string {
+function hashOf(migration: string): string {
   return /^--! Hash: (\S+)/m.exec(migration)?.[1] ?? "";
 }
