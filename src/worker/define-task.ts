@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import type { Config } from "../config.ts";
 import type { Sql } from "../database/pool.ts";
@@ -29,8 +30,8 @@ export interface Task<Payload = unknown> extends Partial<Settings> {
   deduplicateBy?: Fields<NoInfer<Payload>>;
   /** Tasks with equal values in these fields run one at a time, in the order of their enqueueing. */
   orderBy?: Fields<NoInfer<Payload>>;
-  /** A cron expression or an RRULE. The payload is `{}`. */
-  schedule?: { rule: string; timeZone?: string };
+  /** A cron expression or an RRULE. The payload is `{}`, or with `eachTenant` one `{ tenantId }` a company. */
+  schedule?: { rule: string; timeZone?: string; eachTenant?: boolean };
   /** A worker for which this is false leaves the task to other workers. */
   runsIf?(config: Config): boolean;
   /** What it returns is kept as the task's output. */
@@ -59,6 +60,9 @@ export function settingsOf(task: Task): Settings {
   if (!/^[a-z][\w-]{0,99}$/.test(task.name))
     refuse("a name starts with a letter and has only letters, digits, - and _");
   if (task.deduplicateBy && task.orderBy) refuse("it takes deduplicateBy or orderBy, not both");
+  const scheduled = task.schedule?.eachTenant ? { tenantId: randomUUID() } : {};
+  if (task.schedule && !task.payload.safeParse(scheduled).success)
+    refuse("a schedule gives the payload {}, or { tenantId } with eachTenant");
   const { data, error } = settings.safeParse(task);
   return data ?? refuse(`${error.issues[0]?.path.join(".")}: ${error.issues[0]?.message}`);
 }

@@ -3,6 +3,7 @@ import type { Job, JobResult } from "pg-boss";
 import { Histogram } from "prom-client";
 import { anonymous, systemCaller } from "../auth/caller.ts";
 import { toApiError } from "../database/errors.ts";
+import type { Sql } from "../database/pool.ts";
 import type { Services } from "../services.ts";
 import { PermanentError, settingsOf, type Task, type TaskContext } from "./define-task.ts";
 
@@ -19,6 +20,8 @@ export function createRunBatch(task: Task, services: Services): RunBatch {
   const { database, log } = services;
 
   async function run(job: Job<unknown>, deadline: AbortSignal): Promise<unknown> {
+    const { tenantId } = Object(job.data) as { tenantId?: string };
+    if (task.schedule?.eachTenant && !tenantId) return enqueueForEachTenant(database.owner, task);
     const { data: payload, error } = task.payload.safeParse(job.data);
     if (error) {
       const [issue] = error.issues;
@@ -26,7 +29,6 @@ export function createRunBatch(task: Task, services: Services): RunBatch {
         `The payload is not valid: ${issue?.path.join(".")}: ${issue?.message}`,
       );
     }
-    const { tenantId } = Object(job.data) as { tenantId?: string };
     let signal: AbortSignal | undefined;
     const context: TaskContext = {
       id: job.id,
@@ -92,7 +94,16 @@ export function createRunBatch(task: Task, services: Services): RunBatch {
   };
 }
 
+async function enqueueForEachTenant(owner: Sql, { name }: Task): Promise<unknown> {
+  const { rows } = await owner.query(
+    "select count(fg_private.enqueue($1, jsonb_build_object('tenantId', id)))::integer as enqueued from fg.tenant",
+    [name],
+  );
+  return rows[0];
+}
+
 function isPermanent(error: unknown): boolean {
+  if (error instanceof pg.DatabaseError && error.code === "42501") return true;
   if (error instanceof pg.DatabaseError && error.code === "FG001")
     return permanentCodes.includes(toApiError(error, anonymous)?.code ?? "");
   return error instanceof PermanentError;

@@ -21,6 +21,7 @@ test("a bad payload, a permanent error and a broken rule go to the dead letters 
     "strict",
     async ({ how }, { transaction }) => {
       if (how === "throw") throw new PermanentError("No such printer.");
+      if (how === "right") await transaction((sql) => sql.query("select from fg.customer"));
       await transaction((sql) => sql.query("select fg_private.fail('INVALID_STATE', 'Too late.')"));
     },
     { payload: z.object({ how: z.string() }) },
@@ -29,6 +30,7 @@ test("a bad payload, a permanent error and a broken rule go to the dead letters 
   for (const [payload, message] of [
     [{ how: 1 }, "The payload is not valid: how"],
     [{ how: "throw" }, "No such printer."],
+    [{ how: "right" }, "permission denied"],
     [{ how: "rule" }, "Too late."],
   ]) {
     const id = await add(server, "strict", payload);

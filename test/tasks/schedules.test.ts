@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
+import { z } from "zod";
 import { installQueues, startWorker } from "../../src/worker/runtime.ts";
 import { hire } from "../support/client.ts";
 import { startServer } from "../support/server.ts";
@@ -132,6 +133,34 @@ test("a task's own schedule is caught up once after downtime, however many worke
     .poll(completed)
     .toEqual(expect.arrayContaining(["clean-up", "run-schedules", "yearly"]));
   expect(await alone.sql("select from pgboss.job where name = 'yearly'")).toHaveLength(1);
+});
+
+test("a schedule for each company runs once in each, and one that cannot give its payload is refused", async () => {
+  const alone = await startServer();
+  const companies = [await alone.company(), await alone.company()];
+  const seen = [];
+  const settings = {
+    payload: z.object({ tenantId: z.guid() }),
+    schedule: { rule: "0 3 1 1 *", eachTenant: true },
+  };
+  const nightly = task(
+    "nightly",
+    async (_, { transaction }) => {
+      const { rows } = await transaction((sql) => sql.query("select id from fg.employee"));
+      seen.push(...rows.map(({ id }) => id));
+    },
+    settings,
+  );
+  await installQueues(alone.env.DATABASE_URL, [nightly]);
+  await alone.sql(
+    "update pgboss.schedule set created_on = now() - interval '1 year', sent_on = now() - interval '1 year'",
+  );
+  await alone.sql("update pgboss.version set cron_on = now() - interval '1 year'");
+  await work(alone, nightly);
+  await expect.poll(() => seen.toSorted()).toEqual(companies.map(({ id }) => id).sort());
+  expect(() =>
+    task("lost", async () => {}, { ...settings, schedule: { rule: "0 3 * * *" } }),
+  ).toThrow("eachTenant");
 });
 
 test("the clean-up removes expired links and old changes, but no change that the broker still needs", async () => {
