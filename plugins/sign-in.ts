@@ -43,6 +43,7 @@ const authenticate = (
   description: `Signs in ${who}. Too many failures give RATE_LIMITED.`,
   input: `"The login's email address." email: String! "The login's password." password: String!`,
   payload: tokenFields,
+  allowAnonymous: true,
   async run({ email, password }, context) {
     const signIn = await throttled(context, { email, as_employee: kind === "Console" }, () =>
       call(context, `fg.authenticate_${kind}($1, $2)`, [email, password]),
@@ -57,6 +58,7 @@ const refreshToken: Mutation<{ refreshToken: string }> = {
     "Trades a refresh token for a new pair. Sent again within 10 seconds it gives the same successor; later it ends the sign-in. Send no expired token with it.",
   input: `"The latest refresh token." refreshToken: String!`,
   payload: tokenFields,
+  allowAnonymous: true,
   async run({ refreshToken }, context) {
     const signIn = await call(context, "fg_private.refresh($1)", [refreshToken]);
     if (signIn.session_id && !signIn.role) {

@@ -40,6 +40,13 @@ export function badInput(field: string, problem: string): ApiError {
   return new ApiError("BAD_USER_INPUT", `${field} ${problem}.`, { field });
 }
 
+export function signInFirst(): ApiError {
+  return new ApiError(
+    "UNAUTHENTICATED",
+    "Sign in first, and send the token as `Authorization: Bearer <token>`.",
+  );
+}
+
 /** `what` completes "The request has …", as in "a depth of 14". */
 export function limitExceeded(
   limit: string,

@@ -43,7 +43,7 @@ export interface Task<Payload = unknown> {
   retentionDays?: number;
   deduplicateBy?: string[];
   orderBy?: string[];
-  schedule?: { rule: string; timeZone?: string };
+  schedule?: { rule: string; timeZone?: string; eachTenant?: boolean };
   run(payload: Payload, context: TaskContext): Promise<unknown>;
 }
 
@@ -60,6 +60,8 @@ export interface Mutation<Input = never> {
   /** The fields of the input and of the payload, in GraphQL's schema language. */
   input: string;
   payload: string;
+  /** Without it, a caller with no token gets UNAUTHENTICATED. */
+  allowAnonymous?: boolean;
   run(input: Input, context: RequestContext): Promise<object>;
 }
 

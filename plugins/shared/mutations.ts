@@ -1,5 +1,6 @@
 import { type FieldArgs, get, type Step, sideEffect } from "postgraphile/grafast";
 import { extendSchema } from "postgraphile/utils";
+import { signInFirst } from "../../src/errors.ts";
 import { type RequestContext, requestContext } from "./context.ts";
 
 /** A mutation that needs TypeScript. One that does not is a function in `fg`. */
@@ -11,6 +12,8 @@ export interface Mutation<Input = never> {
   payload: string;
   /** Payload fields that are rows, each with its table. `run` gives the row's id for them. */
   rows?: Record<string, string>;
+  /** Without it, a caller with no token gets UNAUTHENTICATED. */
+  allowAnonymous?: boolean;
   run(input: Input, context: RequestContext): Promise<object>;
 }
 
@@ -22,13 +25,17 @@ export function defineMutations(
   return extendSchema((build) => {
     const plans: Record<string, (root: unknown, args: FieldArgs) => Step> = {};
     const payloads: Record<string, object> = {};
-    const definitions = mutations.map(({ name, description, input, payload, rows = {}, run }) => {
+    const definitions = mutations.map((mutation) => {
+      const { name, description, input, payload, rows = {}, allowAnonymous, run } = mutation;
       const prefix = build.inflection.upperCamelCase(name);
       plans[name] = (_, args) =>
-        sideEffect([args.getRaw("input") as Step, requestContext()], async ([given, request]) => ({
-          clientMutationId: given.clientMutationId,
-          ...(await run(given as never, request)),
-        }));
+        sideEffect([args.getRaw("input") as Step, requestContext()], async ([given, request]) => {
+          if (request.caller.role === "fg_anonymous" && !allowAnonymous) throw signInFirst();
+          return {
+            clientMutationId: given.clientMutationId,
+            ...(await run(given as never, request)),
+          };
+        });
       const rowPlans = Object.entries(rows).map(([field, table]) => [
         field,
         ($payload: Step) => build.pgResources[table]?.get({ id: get($payload, field) }),

@@ -1,7 +1,7 @@
 import pg from "pg";
 import type { Logger } from "pino";
 import type { Caller } from "../auth/caller.ts";
-import { ApiError, badInput, type ErrorCode } from "../errors.ts";
+import { ApiError, badInput, type ErrorCode, signInFirst } from "../errors.ts";
 import { unavailable } from "./pool.ts";
 
 /** Any error as the client should get it. A fault of ours is logged, and masked behind the request's id. */
@@ -39,10 +39,7 @@ export function toApiError(error: unknown, caller: Caller): ApiError | undefined
     }
     case "42501":
       return caller.role === "fg_anonymous"
-        ? new ApiError(
-            "UNAUTHENTICATED",
-            "Sign in first, and send the token as `Authorization: Bearer <token>`.",
-          )
+        ? signInFirst()
         : new ApiError("FORBIDDEN", "You do not have the right to do this.");
     case "25006":
       return new ApiError("FORBIDDEN", "This request may only read.");
