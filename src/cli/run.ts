@@ -4,6 +4,7 @@ import { parseConfig } from "../config.ts";
 import { checkPooler } from "../database/pooler.ts";
 import { createLog } from "./log.ts";
 import { type OpenServices, openServices } from "./services.ts";
+import { warnAboutProduction } from "./warnings.ts";
 
 export interface Running {
   stop(): Promise<void>;
@@ -26,6 +27,7 @@ export async function runUntilStopped(
   const running: Running[] = [];
   try {
     if (config.poolerUrl) await checkPooler(services.database);
+    await warnAboutProduction(services);
     // Each process counts for itself, and a scrape of a shared port reaches any one of them.
     if (cluster.worker) services.metrics.setDefaultLabels({ process: cluster.worker.id });
     for (const start of parts) running.push(await start(services));

@@ -34,6 +34,7 @@ export async function openServices(config: Config, log: Logger): Promise<OpenSer
     if (!owner) {
       const embedded = await openEmbeddedDatabase({ dataDir: config.dataDir });
       onClose(embedded.close);
+      if (embedded.isNew) log.info({ dataDir: config.dataDir }, "created a new, empty database");
       owner = embedded.url;
     }
     const ownerUrl = owner;

@@ -1,0 +1,17 @@
+import { demoLogin } from "../demo/demo.ts";
+import type { Services } from "../services.ts";
+
+/** What suits a trial, and must not reach production unnoticed. */
+export async function warnAboutProduction({ config, database, log }: Services): Promise<void> {
+  if (!config.production) return;
+  if (!config.smtpUrl) log.warn("SMTP_URL is not set, so this process sends no mail");
+  const { rows } = await database.owner.query(
+    `select email from (
+       select min(email) as email, password_hash from fg_private.account
+       where email like 'demo%@fieldgraph.test' group by password_hash limit 10) demo
+     where password_hash = fg_private.hash_password($1, password_hash)`,
+    [demoLogin.password],
+  );
+  for (const { email } of rows)
+    log.warn({ email }, "anyone can sign in to this demo company: change its published password");
+}
