@@ -9,9 +9,11 @@ const shape = z.strictObject({ tasks: named, plugins: named });
 export async function loadExtension(path: string | undefined): Promise<Extension> {
   if (!path) return {};
   const module = await import(pathToFileURL(path).href).catch((error: Error) => {
-    throw new Error(`FIELDGRAPH_EXTENSION cannot be loaded: ${error.message.split("\n")[0]}`, {
-      cause: error,
-    });
+    const [reason = ""] = error.message.split("\n");
+    const hint = /outside a module/.test(reason)
+      ? ". Run `npm pkg set type=module` beside it."
+      : "";
+    throw new Error(`FIELDGRAPH_EXTENSION cannot be loaded: ${reason}${hint}`, { cause: error });
   });
   if (!shape.safeParse(module.default).success) {
     throw new Error(

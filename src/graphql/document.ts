@@ -17,6 +17,11 @@ export function compileDocument(text: string, schema: GraphQLSchema, limits: Lim
   const size = measure(ast);
   checkSize(size, limits);
   const errors = validate(schema, ast, undefined, { maxErrors: 20 });
+  for (const error of errors)
+    error.message = error.message.replace(
+      /BigFloat can only parse string values.*/,
+      'Write a decimal in quotes, such as "12.50".',
+    );
   if (errors.length > 0)
     throw new Refusal(errors.map((error) => withCode(error, "GRAPHQL_VALIDATION_FAILED")));
   return { ast, fragments: fragmentsOf(ast), size };

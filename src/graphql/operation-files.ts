@@ -26,9 +26,7 @@ export function bareId(id: string): string {
 /** The documents and manifests under a folder, each with a stamp that changes when the file does. */
 export async function listFiles(folder: string): Promise<{ path: string; stamp: string }[]> {
   const names = await readdir(folder, { recursive: true }).catch((error: NodeJS.ErrnoException) => {
-    throw new Error(
-      `Cannot read the operations in ${folder} (${error.code}). Check FIELDGRAPH_OPERATIONS.`,
-    );
+    throw new Error(`Cannot read the operations in ${folder} (${error.code}).`);
   });
   // Hidden names are an editor's drafts, or the old copies in a Kubernetes volume.
   const wanted = names.filter(

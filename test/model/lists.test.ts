@@ -45,6 +45,13 @@ test.each(["LAST_NAME_ASC", "LAST_NAME_DESC", "CREATED_AT_DESC", "[LAST_NAME_DES
   },
 );
 
+test("a decimal without quotes is told how to be written", async () => {
+  const { message } = await admin.error(
+    'mutation { createTaxRate(input: { taxRate: { name: "Tax", percent: 9.5 } }) { clientMutationId } }',
+  );
+  expect(message).toMatch(/^Write a decimal in quotes/);
+});
+
 test("a cursor or node id that hides deep nesting is bad input", async () => {
   const { customers } = await admin.ok("{ customers(first: 1) { pageInfo { endCursor } } }");
   const [digest] = JSON.parse(atob(customers.pageInfo.endCursor));

@@ -16,6 +16,7 @@ test("start prints a login that works, keeps data and tokens through Ctrl-C and 
   const folder = temporaryFolder();
   const env = { FIELDGRAPH_DATA_DIR: join(folder, "data"), PORT: "0" };
   let server = await launch(["start"], env);
+  await server.printed(/created a new, empty database/);
   const [, address, email, password] = await server.printed(
     /GraphiQL: +(\S+)\nDemo login: (\S+) +password: (\S+)/,
   );
@@ -38,6 +39,7 @@ test("start prints a login that works, keeps data and tokens through Ctrl-C and 
   expect(
     await output("tenant", "create", "--name", "Second", "--email", "second@example.test"),
   ).toMatch(/Password: \S+/);
+  expect(await output("tenant", "list")).toMatch(/^[\da-f-]{36} +Second$/m);
   await expect
     .poll(() => readdirSync(folder, { recursive: true }).filter((name) => name.endsWith(".eml")))
     .toHaveLength(1);
@@ -61,8 +63,9 @@ test("start prints a login that works, keeps data and tokens through Ctrl-C and 
 
   env.FIELDGRAPH_DATA_DIR = join(folder, "restored");
   await output("restore", join(folder, "backup.tar.gz"));
-  server = await launch(["serve"], env);
+  server = await launch(["serve"], { ...env, NODE_ENV: "production", FIELDGRAPH_ADHOC: "admins" });
   expect(await count(server.url, jwtToken)).toBe(150);
+  await server.printed(/SMTP_URL is not set.*\n.*anyone can sign in to this demo company/);
   server.signalGroup("SIGTERM");
   await server.ended;
 }, 300_000);

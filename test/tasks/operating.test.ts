@@ -136,8 +136,9 @@ test("fieldgraph tasks does the same from a shell", async () => {
     status: "CANCELLED",
     payload: { a_b: 1 },
   });
-  const [list, queues, workers, redrive, missing, malformed] = await Promise.all([
+  const [list, named, queues, workers, redrive, missing, malformed] = await Promise.all([
     run("list", "--queue", "idle", "--status", "cancelled"),
+    run("list", "--status", "WAITING", "--tenant", "test heating", "--json"),
     run("queues", "--json"),
     run("workers"),
     run("redrive"),
@@ -145,6 +146,9 @@ test("fieldgraph tasks does the same from a shell", async () => {
     run("add", "idle", "{"),
   ]);
   expect(list.stdout).toMatch(new RegExp(`^id +queue.*\n${id} +idle +CANCELLED`));
+  expect(new Set(JSON.parse(named.stdout).map(({ tenantId }) => tenantId))).toEqual(
+    new Set([admin.tenantId]),
+  );
   expect(JSON.parse(queues.stdout)).toContainEqual(
     expect.objectContaining({ name: "idle", deadLetters: 0 }),
   );

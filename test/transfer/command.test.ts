@@ -32,6 +32,12 @@ test("previews a file, then imports it with a progress bar and no worker", async
   expect(await count()).toBe(2);
 });
 
+test("names a file that is missing", async () => {
+  await expect(run("items", "nope.csv")).rejects.toMatchObject({
+    stderr: "fieldgraph: There is no file nope.csv.\n",
+  });
+});
+
 test("does not guess among several companies", async () => {
   await server.company();
   await expect(run("items", samplePath("jobber-items"))).rejects.toMatchObject({

@@ -15,7 +15,9 @@ import {
 } from "../../transfer/import.ts";
 import type { ReadFile, ReadOptions } from "../../transfer/read-file.ts";
 import { readInThread } from "../../transfer/read-in-thread.ts";
+import { printable } from "../print.ts";
 import { withServices } from "../services.ts";
+import { findTenant } from "../tenants.ts";
 
 interface Options extends Pick<ReadOptions, "encoding" | "decimal"> {
   tenant?: string;
@@ -51,11 +53,20 @@ async function run(
   const { database, config } = services;
   const { tenant, dryRun, ...reading } = options;
   const caller = systemCaller(await findTenant(services, tenant));
+  const unreadable = ({ code }: NodeJS.ErrnoException): never => {
+    throw new Error(
+      code === "ENOENT" ? `There is no file ${path}.` : `Cannot read ${path} (${code}).`,
+    );
+  };
   const maxBytes = config.limits.importBytes;
-  const { size } = await stat(path);
+  const { size } = await stat(path).catch(unreadable);
   if (size > maxBytes)
     throw new Error(`The file has ${size} bytes; FIELDGRAPH_MAX_IMPORT_BYTES is ${maxBytes}.`);
-  const file = await readInThread(await readFile(path), { ...reading, kind, maxBytes });
+  const file = await readInThread(await readFile(path).catch(unreadable), {
+    ...reading,
+    kind,
+    maxBytes,
+  });
 
   if (dryRun) {
     const preview = await previewImport(database.reader(caller), file, (records) => {
@@ -65,22 +76,6 @@ async function run(
   } else {
     await store((work) => database.transaction(caller, work), file);
   }
-}
-
-async function findTenant({ database }: Services, wanted: string | undefined): Promise<string> {
-  const { rows } = await database.owner.query<{ id: string; company_name: string }>(
-    "select id, company_name from fg.tenant where $1::text is null or lower($1) in (id::text, lower(company_name)) order by id limit 10",
-    [wanted],
-  );
-  if (rows.length > 1) {
-    const list = rows.map(({ id, company_name }) => `\n  ${id}  ${printable(company_name)}`);
-    throw new Error(`Give --tenant the id of one company, such as:${list.join("")}`);
-  }
-  if (!rows[0])
-    throw new Error(
-      wanted ? `No company has the id or name ${wanted}.` : "There is no company yet.",
-    );
-  return rows[0].id;
 }
 
 /** Does the work here, so that it needs no worker. One that is running shares it, and finishes it after Ctrl-C. */
@@ -129,9 +124,4 @@ function print(
   if (ignoredColumns.length > 0)
     console.log(`Ignored columns: ${printable(ignoredColumns.join(", "))}`);
   console.log(`${title}: ${created} created, ${updated} updated, ${skipped} skipped.`);
-}
-
-/** A file's text must not steer the terminal. */
-function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, " ");
 }

@@ -1,11 +1,12 @@
-import { type Command, InvalidArgumentError, Option } from "commander";
+import { type Command, InvalidArgumentError } from "commander";
 import { z } from "zod";
 import { operator } from "../../auth/caller.ts";
+import type { Services } from "../../services.ts";
 import { describeRow } from "../../tasks/rows.ts";
 import { commaList, wholeNumber } from "../options.ts";
+import { printList, type Row } from "../print.ts";
 import { withServices } from "../services.ts";
-
-type Row = Record<string, unknown>;
+import { findTenant } from "../tenants.ts";
 
 interface Options {
   json?: boolean;
@@ -31,6 +32,10 @@ const instant = checked(
   z.iso.datetime({ offset: true }),
   "an instant such as 2030-01-31T08:30:00Z",
 );
+const status = checked(
+  z.string().toLowerCase().pipe(z.enum(statuses)),
+  `one of ${statuses.join(", ")}`,
+);
 const json = checked(z.string().refine(isJson), "JSON");
 
 /** Each subcommand calls the SQL function behind the GraphQL operation of the same name. */
@@ -41,13 +46,17 @@ export default function tasks(program: Command): void {
 
   listing("list", "list tasks, the newest first; the failed ones are the dead letters")
     .option("--queue <name>", "only this queue's")
-    .addOption(new Option("--status <status>", "only those with this status").choices(statuses))
-    .option("--tenant <id>", "only this company's", id)
+    .option("--status <status>", `only those that are ${statuses.join(", ")}`, status)
+    .option("--tenant <company>", "only this company's, by its id or name")
     .option("--first <count>", "how many", wholeNumber(1, 10_000), 20)
     .option("--before <instant>", "only those enqueued earlier", instant)
     .action(async ({ queue, status, tenant, first, before, json }: Options) => {
-      const values = [queue, status?.toUpperCase(), tenant, first, before];
-      printList(await call("unnest(fg.tasks($1, $2, $3, $4, $5))", values), json, summary);
+      const values = [queue, status?.toUpperCase(), first, before];
+      printList(
+        await callFor(tenant, "unnest(fg.tasks($2, $3, $1, $4, $5))", values),
+        json,
+        summary,
+      );
     });
   listing("queues", "show each queue's depth").action(async ({ json }: Options) =>
     printList(await call("unnest(fg.task_queues())"), json),
@@ -88,9 +97,9 @@ export default function tasks(program: Command): void {
     .command("redrive")
     .description("put the oldest 1,000 dead letters back in their queues")
     .option("--queue <name>", "only this queue's")
-    .option("--tenant <id>", "only this company's", id)
+    .option("--tenant <company>", "only this company's, by its id or name")
     .action(async ({ queue, tenant }: Options) => {
-      const [result] = await call("(select fg.redrive_tasks($1, $2) as count)", [queue, tenant]);
+      const [result] = await callFor(tenant, "(select fg.redrive_tasks($2, $1) as count)", [queue]);
       console.log(`Redriven: ${result?.count}`);
     });
 }
@@ -104,11 +113,20 @@ function isJson(text: string): boolean {
   }
 }
 
-async function call(source: string, values: unknown[] = []): Promise<Row[]> {
-  const { rows } = await withServices(({ database }) =>
-    database.transaction(operator, (sql) =>
-      sql.query<{ row: Row }>(`select to_json(r) as row from ${source} r`, values),
-    ),
+function call(source: string, values: unknown[] = []): Promise<Row[]> {
+  return withServices((services) => select(services, source, values));
+}
+
+/** The company's id, or null for all, is `$1`. */
+function callFor(tenant: string | undefined, source: string, values: unknown[]): Promise<Row[]> {
+  return withServices(async (services) =>
+    select(services, source, [tenant && (await findTenant(services, tenant)), ...values]),
+  );
+}
+
+async function select({ database }: Services, source: string, values: unknown[]): Promise<Row[]> {
+  const { rows } = await database.transaction(operator, (sql) =>
+    sql.query<{ row: Row }>(`select to_json(r) as row from ${source} r`, values),
   );
   return rows.map(({ row }) => describeRow(row));
 }
@@ -116,20 +134,4 @@ async function call(source: string, values: unknown[] = []): Promise<Row[]> {
 function printTask([task]: Row[]): void {
   if (!task?.id) throw new Error("No task has this id.");
   console.log(JSON.stringify(task, null, 2));
-}
-
-function printList(rows: Row[], asJson = false, columns = Object.keys(rows[0] ?? {})): void {
-  if (asJson || rows.length === 0) {
-    console.log(asJson ? JSON.stringify(rows, null, 2) : "None.");
-    return;
-  }
-  const lines = [columns, ...rows.map((row) => columns.map((name) => String(row[name] ?? "-")))];
-  const widths = columns.map((_, at) => Math.max(...lines.map((line) => line[at]?.length ?? 0)));
-  for (const line of lines)
-    console.log(
-      line
-        .map((cell, at) => cell.padEnd(widths[at] ?? 0))
-        .join("  ")
-        .trimEnd(),
-    );
 }

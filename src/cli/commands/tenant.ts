@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import type { Command } from "commander";
 import { operator } from "../../auth/caller.ts";
+import { printList } from "../print.ts";
 import { withServices } from "../services.ts";
 
 interface Options {
@@ -12,9 +13,20 @@ interface Options {
 }
 
 export default function tenant(program: Command): void {
-  program
-    .command("tenant")
-    .description("manage companies")
+  const group = program.command("tenant").description("manage companies");
+  group
+    .command("list")
+    .description("list the companies")
+    .option("--json", "print JSON")
+    .action(({ json }: { json?: boolean }) =>
+      withServices(async ({ database }) => {
+        const { rows } = await database.owner.query(
+          'select id, company_name as "companyName" from fg.tenant order by company_name, id',
+        );
+        printList(rows, json);
+      }),
+    );
+  group
     .command("create")
     .description("create a company and its first admin, also where sign-up is closed")
     .requiredOption("--name <name>", "the company's name")

@@ -6,10 +6,8 @@ import { withServices } from "../services.ts";
 export default function withDatabase(program: Command): void {
   program
     .command("with-database")
-    .description(
-      "run a command, such as psql or pg_dump, with DATABASE_URL set to the database in use",
-    )
-    .argument("<command...>", "the command, after --")
+    .description("run a command with DATABASE_URL set to the database in use")
+    .argument("<command...>", `the command, after --, such as: sh -c 'psql "$DATABASE_URL"'`)
     .action(([command = "", ...args]: string[]) =>
       withServices(async ({ database }) => {
         const child = spawn(command, args, {

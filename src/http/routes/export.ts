@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { ApiError } from "../../errors.ts";
 import { writeCsv, writeLines } from "../../transfer/export.ts";
 import { createTurns } from "../../transfer/turns.ts";
 import { readParameters } from "../parameters.ts";
@@ -59,5 +60,11 @@ const addRoutes: AddRoutes = (app, { services: { database, config }, gate }) => 
       });
     });
   }
+  app.all("/export/*rest", () => {
+    throw new ApiError(
+      "NOT_FOUND",
+      `GET one of these under /export/: ${Object.keys(files).join(", ")}.`,
+    );
+  });
 };
 export default addRoutes;

@@ -1,7 +1,7 @@
 import { promisify } from "node:util";
 import express from "express";
 import { z } from "zod";
-import { limitExceeded } from "../../errors.ts";
+import { ApiError, limitExceeded } from "../../errors.ts";
 import { importKinds } from "../../transfer/entries.ts";
 import { previewImport, startImport } from "../../transfer/import.ts";
 import { readInThread } from "../../transfer/read-in-thread.ts";
@@ -54,5 +54,8 @@ const addRoutes: AddRoutes = (app, { services: { database, config }, gate }) => 
       });
     });
   }
+  app.all("/import/*rest", () => {
+    throw new ApiError("NOT_FOUND", `POST a file to /import/${importKinds.join(" or /import/")}.`);
+  });
 };
 export default addRoutes;
