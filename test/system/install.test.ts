@@ -49,9 +49,12 @@ test.each([
     const project = join(folder, "project");
     mkdirSync(project);
     writeFileSync(join(project, "package.json"), '{"private": true, "type": "module"}');
-    cpSync(join(ROOT, "examples/extension.ts"), join(project, "extension.ts"));
     const global = where === "globally" ? ["--global", "--prefix", join(folder, "global")] : [];
     run(project, "npm", "install", ...quietly, ...global, sources[source](folder));
+    const modules = global.length
+      ? join(folder, "global/lib/node_modules")
+      : join(project, "node_modules");
+    cpSync(join(modules, "fieldgraph/examples/extension.ts"), join(project, "extension.ts"));
 
     const command = join(
       global.length ? join(folder, "global/bin") : join(project, "node_modules/.bin"),
@@ -65,6 +68,9 @@ test.each([
       (await createClient(url).mutate("authenticateConsole", demoLogin, "jwtToken")).jwtToken,
     );
     const { id: customerId } = await admin.create("customer", { email: "thanked@example.test" });
+    await expect(createClient(url).mutate("thankCustomer", { customerId })).rejects.toMatchObject({
+      code: "UNAUTHENTICATED",
+    });
     await admin.mutate("thankCustomer", { customerId });
     await expect
       .poll(() =>
