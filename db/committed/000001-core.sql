@@ -1,5 +1,5 @@
 --! Previous: -
---! Hash: sha1:6f934202acc5c8b35c3ecf25e438a8b23240de29
+--! Hash: sha1:1af69c2b4d83376d30eecc26fda596872ec2b4b1
 --! Message: core
 
 --! Included 010-core/010-schemas.sql
@@ -56,9 +56,11 @@ begin
 end $$;
 
 -- For check constraints, so that a rule and its message stand together. Null passes, as in SQL.
--- These are PL/pgSQL, and set nothing, because Postgres plans a table's checks anew for each
--- statement: inlining SQL functions there took a fifth of its time for adding a line to a job.
-create or replace function fg_private.require(holds boolean, field text, problem text) returns boolean language plpgsql as $$
+-- These are PL/pgSQL because Postgres plans a table's checks anew for each statement: inlining SQL
+-- functions there took a fifth of its time for adding a line to a job. Without a search path of their
+-- own they would be planned again whenever the caller's differs, which costs as much.
+create or replace function fg_private.require(holds boolean, field text, problem text)
+returns boolean language plpgsql set search_path = '' as $$
 begin
   return case when holds is false then fg_private.fail('BAD_USER_INPUT', field || ' ' || problem || '.', field) else true end;
 end $$;
@@ -66,18 +68,21 @@ end $$;
 create or replace function fg_private.has_text(value text) returns boolean language sql immutable
 return coalesce(value, '') ~ '\S';
 
-create or replace function fg_private.require_text(value text, field text) returns boolean language plpgsql as $$
+create or replace function fg_private.require_text(value text, field text)
+returns boolean language plpgsql set search_path = '' as $$
 begin
   return fg_private.require(fg_private.has_text(value), field, 'must not be blank');
 end $$;
 
 -- One address and nothing else, so that the value is safe in a mail header. Blank passes.
-create or replace function fg_private.require_email(value text, field text) returns boolean language plpgsql strict as $$
+create or replace function fg_private.require_email(value text, field text)
+returns boolean language plpgsql strict set search_path = '' as $$
 begin
   return fg_private.require(value ~ '^([^\s@,;<>"]+@[^\s@,;<>"]+)?$', field, 'must be one email address');
 end $$;
 
-create or replace function fg_private.require_tags(tags text[]) returns boolean language plpgsql strict as $$
+create or replace function fg_private.require_tags(tags text[])
+returns boolean language plpgsql strict set search_path = '' as $$
 begin
   return fg_private.require(
     cardinality(tags) <= 50 and array_position(tags, null) is null, 'tags', 'holds at most 50 values and no null');

@@ -1,5 +1,5 @@
---! Previous: sha1:6f934202acc5c8b35c3ecf25e438a8b23240de29
---! Hash: sha1:8afaec6eb8a90ae0008bc88716d396409118e963
+--! Previous: sha1:1af69c2b4d83376d30eecc26fda596872ec2b4b1
+--! Hash: sha1:c6362deea4e37d1fd9c43ca7e9f85e9e2319bdc8
 --! Message: portal
 
 --! Included 015-portal/010-person.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:8afaec6eb8a90ae0008bc88716d396409118e963
---! Hash: sha1:1c71b4e561265caee9ef2bdbb3f0a19899404abf
+--! Previous: sha1:c6362deea4e37d1fd9c43ca7e9f85e9e2319bdc8
+--! Hash: sha1:1c55ee761bf30aa8c37888202a738f4bf5790309
 --! Message: company
 
 --! Included 020-company/010-tenant.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:1c71b4e561265caee9ef2bdbb3f0a19899404abf
---! Hash: sha1:b49dde01f720d924cf4b3e0b811137d6ea5e81e2
+--! Previous: sha1:1c55ee761bf30aa8c37888202a738f4bf5790309
+--! Hash: sha1:9a4bb193a864598fa059b05153125a61e818e9a3
 --! Message: accounts
 
 --! Included 040-accounts/010-account.sql

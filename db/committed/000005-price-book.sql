@@ -1,5 +1,5 @@
---! Previous: sha1:b49dde01f720d924cf4b3e0b811137d6ea5e81e2
---! Hash: sha1:0f3bd5d4e4f611c4ebf59fe3c3a3e33154808341
+--! Previous: sha1:9a4bb193a864598fa059b05153125a61e818e9a3
+--! Hash: sha1:ddc3c0469e53988785b670798dd43419408b93b2
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

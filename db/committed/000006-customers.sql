@@ -1,5 +1,5 @@
---! Previous: sha1:0f3bd5d4e4f611c4ebf59fe3c3a3e33154808341
---! Hash: sha1:c746b91dc66d5ec0c8d1d69fe78308ca792b74eb
+--! Previous: sha1:ddc3c0469e53988785b670798dd43419408b93b2
+--! Hash: sha1:a704f96202a78149cf56d6617811187be762e079
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:c746b91dc66d5ec0c8d1d69fe78308ca792b74eb
---! Hash: sha1:c3760437eeae93ffd8686f2b84e99959c2413b38
+--! Previous: sha1:a704f96202a78149cf56d6617811187be762e079
+--! Hash: sha1:e210618b063926f543a41f0c5eb6f84f11c805dd
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:c3760437eeae93ffd8686f2b84e99959c2413b38
---! Hash: sha1:e14c65acc3b0f29e34e9b1143ec63c9641981af7
+--! Previous: sha1:e210618b063926f543a41f0c5eb6f84f11c805dd
+--! Hash: sha1:e4ea2ba894ada3b28e1ed638dfa608913faa1f20
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:e14c65acc3b0f29e34e9b1143ec63c9641981af7
---! Hash: sha1:c93f6963531c65ac8b16e730af3d3c045c982c66
+--! Previous: sha1:e4ea2ba894ada3b28e1ed638dfa608913faa1f20
+--! Hash: sha1:7b7dacc0ed478ffe8da2e66798ba7af0b6932002
 --! Message: scheduling
 
 --! Included 090-scheduling/010-visits.sql

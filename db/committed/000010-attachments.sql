@@ -1,5 +1,5 @@
---! Previous: sha1:c93f6963531c65ac8b16e730af3d3c045c982c66
---! Hash: sha1:19f064927caff275ac1976607f06274d24696ae8
+--! Previous: sha1:7b7dacc0ed478ffe8da2e66798ba7af0b6932002
+--! Hash: sha1:3e1d56fa76449783c26211a9eb6fdcf4138a4b02
 --! Message: attachments
 
 --! Included 100-attachments/010-attachment.sql

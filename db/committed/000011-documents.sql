@@ -1,5 +1,5 @@
---! Previous: sha1:19f064927caff275ac1976607f06274d24696ae8
---! Hash: sha1:38ff7d332946f9882c84f80a065fa9bb388a6eb5
+--! Previous: sha1:3e1d56fa76449783c26211a9eb6fdcf4138a4b02
+--! Hash: sha1:737090531d30cc84f57f6afc9440cf753f9a47c1
 --! Message: documents
 
 --! Included 105-documents/010-document.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:38ff7d332946f9882c84f80a065fa9bb388a6eb5
---! Hash: sha1:feb6889e6c2850fc9d7de1ebf92286cfde175191
+--! Previous: sha1:737090531d30cc84f57f6afc9440cf753f9a47c1
+--! Hash: sha1:65969f8d7d865ef46836e9a497ae604e7e7c77b6
 --! Message: estimates
 
 --! Included 110-estimates/010-steps.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:feb6889e6c2850fc9d7de1ebf92286cfde175191
---! Hash: sha1:5e57ace020856230821d08cbdebb6e56c55dc2c3
+--! Previous: sha1:65969f8d7d865ef46836e9a497ae604e7e7c77b6
+--! Hash: sha1:56909841142ec6e019b58b6bc80cfaed5fafc1fd
 --! Message: billing
 
 --! Included 120-billing/010-invoice.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5e57ace020856230821d08cbdebb6e56c55dc2c3
---! Hash: sha1:98c08eb8b04cb98ae7efcc79d14eecfd6a8257f7
+--! Previous: sha1:56909841142ec6e019b58b6bc80cfaed5fafc1fd
+--! Hash: sha1:70ad09791cd1f924fe080bda7260c180cdb6edf1
 --! Message: fielders
 
 --! Included 130-fielders/010-invitations.sql

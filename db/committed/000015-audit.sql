@@ -1,5 +1,5 @@
---! Previous: sha1:98c08eb8b04cb98ae7efcc79d14eecfd6a8257f7
---! Hash: sha1:b5fc78b6cc4e41dfdf696cd781c1de7d1ce48103
+--! Previous: sha1:70ad09791cd1f924fe080bda7260c180cdb6edf1
+--! Hash: sha1:8727d14256257ced9a8a4160084287d0261ea18b
 --! Message: audit
 
 --! Included 135-audit/010-audit-event.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:b5fc78b6cc4e41dfdf696cd781c1de7d1ce48103
---! Hash: sha1:6c086205acc3a63fb1d1c58f5442500d86e10dc6
+--! Previous: sha1:8727d14256257ced9a8a4160084287d0261ea18b
+--! Hash: sha1:ae239ce479c56ae4422c0bd7782906d57ac06cc6
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:6c086205acc3a63fb1d1c58f5442500d86e10dc6
---! Hash: sha1:835bc5defdaba75873810faafb69f6bddf944429
+--! Previous: sha1:ae239ce479c56ae4422c0bd7782906d57ac06cc6
+--! Hash: sha1:91bcc9321ffa135f87a18950056d75461ac77f23
 --! Message: events
 
 --! Included 142-events/010-events.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:835bc5defdaba75873810faafb69f6bddf944429
---! Hash: sha1:893cdb438dc933b77407e173b6c7efd95fd30948
+--! Previous: sha1:91bcc9321ffa135f87a18950056d75461ac77f23
+--! Hash: sha1:08162169b4cf53b60693c4582a212346ad31516c
 --! Message: webhooks
 
 --! Included 144-webhooks/010-endpoint.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:893cdb438dc933b77407e173b6c7efd95fd30948
---! Hash: sha1:d13c7906e7f0a95acb241f1eb963471a5def86c8
+--! Previous: sha1:08162169b4cf53b60693c4582a212346ad31516c
+--! Hash: sha1:becf3103ab17fd004059d07cfc5d1a9caa8e5c90
 --! Message: agents
 
 --! Included 146-agents/010-route.sql

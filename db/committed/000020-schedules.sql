@@ -1,5 +1,5 @@
---! Previous: sha1:d13c7906e7f0a95acb241f1eb963471a5def86c8
---! Hash: sha1:37b1e52425d881f4098347f3d87f9a6017e8e8d5
+--! Previous: sha1:becf3103ab17fd004059d07cfc5d1a9caa8e5c90
+--! Hash: sha1:ac679245e27b2b7ebfe786bd441a10a98c7f58ad
 --! Message: schedules
 
 --! Included 148-schedules/010-recurring-job.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:37b1e52425d881f4098347f3d87f9a6017e8e8d5
---! Hash: sha1:e5bc69e1ba5d2bb58f7fab3479118770b51962ae
+--! Previous: sha1:ac679245e27b2b7ebfe786bd441a10a98c7f58ad
+--! Hash: sha1:961f765e8e4c09959fdd1365906bfe599f05ba12
 --! Message: workflows
 
 --! Included 150-workflows/010-run.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:e5bc69e1ba5d2bb58f7fab3479118770b51962ae
---! Hash: sha1:d890d696762b075c3205ac22d18d668086cd1bb4
+--! Previous: sha1:961f765e8e4c09959fdd1365906bfe599f05ba12
+--! Hash: sha1:3a4ab19ee76b7a900e3adf891091aecdf1e8f637
 --! Message: dispatch
 
 --! Included 155-dispatch/010-dispatch.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:d890d696762b075c3205ac22d18d668086cd1bb4
---! Hash: sha1:01eafa53b5df1287e714ba45270ecb36fe6dba51
+--! Previous: sha1:3a4ab19ee76b7a900e3adf891091aecdf1e8f637
+--! Hash: sha1:15723a4c5bb817a9933080d6d53bd6a96e563e20
 --! Message: sync
 
 --! Included 160-sync/010-changes.sql

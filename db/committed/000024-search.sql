@@ -1,5 +1,5 @@
---! Previous: sha1:01eafa53b5df1287e714ba45270ecb36fe6dba51
---! Hash: sha1:0e794fb6958416a5eb2e52c50a57420d3cf76921
+--! Previous: sha1:15723a4c5bb817a9933080d6d53bd6a96e563e20
+--! Hash: sha1:d93c71fbac17a828dcf238f4fe074668d79dba00
 --! Message: search
 
 --! Included 170-search/010-entries.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:0e794fb6958416a5eb2e52c50a57420d3cf76921
---! Hash: sha1:4de74cfbdf93ef0ceb6771e8651026b2d5ca7d5c
+--! Previous: sha1:d93c71fbac17a828dcf238f4fe074668d79dba00
+--! Hash: sha1:61cd192e13cc650c668b63674156e8289f56048e
 --! Message: import
 
 --! Included 175-import/010-import.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:4de74cfbdf93ef0ceb6771e8651026b2d5ca7d5c
---! Hash: sha1:ff65281fe81310fc4d069f657570b10a802228e5
+--! Previous: sha1:61cd192e13cc650c668b63674156e8289f56048e
+--! Hash: sha1:612cd56027107b853e598e84795cccc6d3c59dff
 --! Message: export
 
 --! Included 178-export/010-records.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:ff65281fe81310fc4d069f657570b10a802228e5
---! Hash: sha1:3d6a1e07661815688dccee3cb104d2728e417d6c
+--! Previous: sha1:612cd56027107b853e598e84795cccc6d3c59dff
+--! Hash: sha1:7c92009caceca413d0fcc135aec61c957ffe79ec
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql
