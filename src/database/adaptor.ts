@@ -1,5 +1,6 @@
 import pg from "pg";
 import type { Caller } from "../auth/caller.ts";
+import { unpaced } from "./pacing.ts";
 import { checkOut, limitSilence, type Sql, socketOf, unavailable } from "./pool.ts";
 import { type Callback, isPrepared, type Preamble, QueryWithPreamble } from "./preamble.ts";
 
@@ -34,7 +35,7 @@ export interface Adaptor {
   ): Promise<T>;
 }
 
-export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor {
+export function createAdaptor(pool: pg.Pool, settings: RequestSettings, pace = unpaced): Adaptor {
   const prepared = new WeakMap<pg.PoolClient, Set<string>>();
   const mostPrepared = settings.prepare ? preparedPerConnection : 0;
 
@@ -59,27 +60,33 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings): Adaptor
     return answer(client, (callback) => client.query(config, callback));
   }
 
+  async function read(
+    entry: Preamble,
+    condition: pg.QueryConfig | undefined,
+    statement: string | pg.QueryConfig,
+    values?: unknown[],
+  ): Promise<pg.QueryResult> {
+    const client = await checkOut(pool);
+    limitSilence(client, settings.statementMs);
+    if (!condition && isPrepared(client, statement)) return readOnce(client, entry, statement);
+    inOneWrite(client);
+    const opening = [
+      send(client, "begin read only"),
+      condition && send(client, condition).then(requireRow),
+      send(client, entry),
+    ];
+    const result = send(client, statement, values);
+    const outcomes = await Promise.allSettled([...opening, result, send(client, "commit")]);
+    client.release(outcomes.at(-1)?.status === "rejected");
+    for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+    return result;
+  }
+
   return {
     reader(caller, condition) {
       const entry = entering(caller, settings.statementMs, true);
       return {
-        async query(statement, values) {
-          const client = await checkOut(pool);
-          limitSilence(client, settings.statementMs);
-          if (!condition && isPrepared(client, statement))
-            return readOnce(client, entry, statement);
-          inOneWrite(client);
-          const opening = [
-            send(client, "begin read only"),
-            condition && send(client, condition).then(requireRow),
-            send(client, entry),
-          ];
-          const result = send(client, statement, values);
-          const outcomes = await Promise.allSettled([...opening, result, send(client, "commit")]);
-          client.release(outcomes.at(-1)?.status === "rejected");
-          for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
-          return result;
-        },
+        query: (statement, values) => pace(() => read(entry, condition, statement, values)),
       };
     },
 

@@ -1,8 +1,9 @@
-import type pg from "pg";
+import pg from "pg";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 import type { Config } from "../config.ts";
 import { type Adaptor, createAdaptor } from "./adaptor.ts";
+import { createPace, unpaced } from "./pacing.ts";
 import { createPool } from "./pool.ts";
 import { openReplica, type Replica } from "./replica.ts";
 
@@ -16,6 +17,8 @@ export interface Database extends Adaptor {
   replica?: Replica;
   close(): Promise<void>;
 }
+
+const loopback = /^(localhost$|127\.[\d.]+$|\[?::1\]?$|\/)/;
 
 export function openDatabase(
   urls: { owner: string; login: string },
@@ -31,7 +34,8 @@ export function openDatabase(
     log,
   );
   const owner = createPool({ connectionString: urls.owner, max: poolSize }, log);
-  const adaptor = createAdaptor(requests, settings);
+  const isLocal = !poolerUrl && loopback.test(new pg.Client(requestsUrl).host);
+  const adaptor = createAdaptor(requests, settings, isLocal ? createPace() : unpaced);
   const replica = replicaUrl
     ? openReplica(
         { primary: urls.login, replica: asLogin(replicaUrl, urls.login) },
