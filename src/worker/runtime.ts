@@ -5,6 +5,7 @@ import type { Task } from "./define-task.ts";
 import { openLanes } from "./lanes.ts";
 import { installQueues, loadTasks } from "./queues.ts";
 import { createRunBatch } from "./run-batch.ts";
+import { analyzeWhenSlow } from "./statistics.ts";
 
 export { installQueues };
 
@@ -64,6 +65,7 @@ export async function startWorker(
   let unlisten: () => void;
   try {
     await boss.start();
+    analyzeWhenSlow(boss, database.owner, report);
     unlisten = await listener.listen(channel, { notify: wake });
     for (const task of tasks)
       wakers.set(task.name, await openLanes(boss, task, createRunBatch(task, services)));
