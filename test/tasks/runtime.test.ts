@@ -91,7 +91,7 @@ test("a handler's transaction reads and enqueues in its own tenant only", async 
     "failed",
   );
   expect(other.output.message).toContain("that company's tenantId");
-  const none = await reaches(server, await add(server, "look"), "retry");
+  const none = await reaches(server, await add(server, "look"), "failed");
   expect(none.output.message).toContain("permission denied");
 });
 
