@@ -22,7 +22,7 @@ test("a read waits until another ends, fails or proves slow, and each gives up i
   started[0].resolve("rows");
   started[1].reject("failure");
   expect(await startedAfter(1)).toBe(4);
-  expect(await startedAfter(10)).toBe(5);
+  expect(await startedAfter(20)).toBe(5);
   for (const read of started) read.resolve("late");
   expect(await Promise.all(answers)).toEqual(["rows", "failure", "late", "late", "late"]);
   for (let more = 0; more < 3; more++) add();

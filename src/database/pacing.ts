@@ -3,7 +3,7 @@ import { availableParallelism } from "node:os";
 export type Pace = <T>(read: () => Promise<T>) => Promise<T>;
 
 /** A read that takes longer waits for something other than a core, and stops counting. */
-const shortMs = 10;
+const shortMs = 20;
 /** Past this many the pool takes over, since it sheds load. */
 const mostWaiting = 32;
 
