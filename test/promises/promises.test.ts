@@ -82,6 +82,8 @@ describe.each(existsSync(releases) ? readdirSync(releases) : [])("release %s", (
     expect(await step(admin, "issueInvoice", await addJob(admin), {}, "invoiceNumber")).toEqual({
       invoiceNumber: 2,
     });
+    // This machine's clock may be behind that of the one that recorded them.
+    await server.sql("update pgboss.job set start_after = least(start_after, now())");
     const worker = await startWorker(server.services, { queues: ["send-invoice", "import-file"] });
     expect((await server.mail("customer@example.test", /^Invoice 1 /)).attachments).toHaveLength(1);
     await expect
