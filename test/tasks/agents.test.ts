@@ -246,7 +246,7 @@ test("an agent that cannot work says why and exits, and loses no task", async ()
   await event();
   await event();
   const results = await Promise.all([
-    agent("--", "no-such-command").ended,
+    agent("--", "/no/such/command").ended,
     agent("--queue", "typo", "--", "true").ended,
     fieldgraph(
       { FIELDGRAPH_URL: production.url, FIELDGRAPH_API_KEY: "wrong" },
