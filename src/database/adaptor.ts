@@ -8,8 +8,15 @@ import { type Callback, isPrepared, type Preamble, QueryWithPreamble } from "./p
 // transaction, so a pooled connection carries nothing to its next user. The pool is pipelined, and
 // whatever is known in advance leaves in one socket write.
 const enter = `select set_config('role', fg_private.enter($1), true),
-  set_config('statement_timeout', $2, true), set_config('lock_timeout', '3s', true), set_config('fg.signup', $3, true),
-  case when $4 then set_config('transaction_read_only', 'on', true) end`;
+  set_config('statement_timeout', $2, true), set_config('lock_timeout', $3, true), set_config('fg.signup', $4, true),
+  case when $5 then set_config('transaction_read_only', 'on', true) end`;
+
+/**
+ * Postgres times each wait for a lock by itself, and a writer in the queue for a row waits twice: for
+ * its turn, and then for the holder. Both must end before the statement's limit does, or a caller who
+ * need only retry would be told to ask for less.
+ */
+const lockMs = (statementMs: number): number => Math.min(3000, Math.ceil(statementMs * 0.3));
 
 /** Prepared statements that one connection keeps; further ones run unprepared. */
 const preparedPerConnection = 200;
@@ -42,7 +49,13 @@ export function createAdaptor(pool: pg.Pool, settings: RequestSettings, pace = u
   const entering = (caller: Caller, statementMs: number, readOnly: boolean): Preamble => ({
     name: "fg_enter",
     text: enter,
-    values: [JSON.stringify(caller), String(statementMs), settings.signup, String(readOnly)],
+    values: [
+      JSON.stringify(caller),
+      statementMs,
+      lockMs(statementMs),
+      settings.signup,
+      readOnly,
+    ].map(String),
   });
 
   function send(

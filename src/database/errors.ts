@@ -67,6 +67,13 @@ export function toApiError(error: unknown, caller: Caller): ApiError | undefined
         "UNAVAILABLE",
         "Another request changed the same rows at the same time. Try again.",
       );
+    case "55P03":
+      return new ApiError(
+        "UNAVAILABLE",
+        "What this request needs is locked by other work. Try again shortly.",
+        {},
+        { cause: error },
+      );
     case "57014":
       return new ApiError(
         "LIMIT_EXCEEDED",
@@ -76,8 +83,8 @@ export function toApiError(error: unknown, caller: Caller): ApiError | undefined
   }
   if (state.startsWith("22"))
     return new ApiError("BAD_USER_INPUT", "A value is malformed or out of range.");
-  // Connection, resource, lock and shutdown errors.
-  return /^(08|53|55P03|57|25P03)/.test(state) ? unavailable(error) : undefined;
+  // Connection, resource and shutdown errors.
+  return /^(08|53|57|25P03)/.test(state) ? unavailable(error) : undefined;
 }
 
 export function isDeadlock(error: unknown): boolean {

@@ -1,4 +1,5 @@
-import { describe, expect, test } from "vitest";
+import { setTimeout as pause } from "node:timers/promises";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { createClient, hire } from "../support/client.ts";
 import { connectionsUsed, startProduction } from "../support/production.ts";
 import { connect } from "../support/socket.ts";
@@ -119,6 +120,34 @@ test("a statement that runs too long is stopped", async () => {
   expect(
     await createClient(hasty.url, admin.token).error("{ taxRates { nodes { id } } }"),
   ).toMatchObject({ code: "LIMIT_EXCEEDED", limit: "statementMs" });
+});
+
+test("writers that queue for a locked row are told to retry, however short the statement limit", async () => {
+  const hasty = await startProduction({
+    env: { ...server.env, FIELDGRAPH_MAX_STATEMENT_MS: "2500" },
+  });
+  const { id } = await admin.create("customer", { lastName: "Held" });
+  const locker = await server.services.database.owner.connect();
+  onTestFinished(() => locker.release(true));
+  await locker.query(`begin; select from fg.customer where id = '${id}' for update`);
+  const rename = () =>
+    createClient(hasty.url, admin.token).send(
+      `mutation { updateCustomer(input: {id: "${id}", patch: {lastName: "Free"}}) { customer { id } } }`,
+    );
+  // Each waits twice: for the writer before it, and then for the lock's holder.
+  const answers = [];
+  for (let n = 0; n < 4; n++) {
+    answers.push(rename());
+    await pause(200);
+  }
+  for (const { status, errors } of await Promise.all(answers)) {
+    expect(errors).toMatchObject([
+      { message: expect.stringContaining("locked"), extensions: { code: "UNAVAILABLE" } },
+    ]);
+    expect(status).toBe(503);
+  }
+  await locker.query("rollback");
+  expect((await rename()).errors).toBeUndefined();
 });
 
 describe("rate limits", () => {

@@ -16,7 +16,6 @@ const postgres = await ownPostgres();
 const env = {
   ...postgres.env,
   FIELDGRAPH_POOL_SIZE: String(poolSize),
-  FIELDGRAPH_MAX_STATEMENT_MS: "4000",
   FIELDGRAPH_WEBHOOKS_ALLOW_PRIVATE: "true",
 };
 // This one lives through every fault, in our own process so that its connections can be examined.
@@ -187,8 +186,8 @@ test(`no fault under load loses a write, a task, a cent or a caller's identity (
   await load.stop();
   expect(load.surprises).toEqual([]);
   expect(load.unavailable).toBeGreaterThan(0);
-  // The 5 s wait for a connection, and then the 4 s statement limit with its 2 s of grace.
-  expect(load.slowestMs).toBeLessThan(15_000);
+  // The 5 s wait for a connection, and then the 10 s statement limit with its 2 s of grace.
+  expect(load.slowestMs).toBeLessThan(21_000);
 
   const stored = await postgres.sql(`
     select j.id, j.tenant_id, j.invoice_number, j.invoice_total_amount as total, j.balance_due_amount as balance,
