@@ -63,7 +63,7 @@ const refreshToken: Mutation<{ refreshToken: string }> = {
     const signIn = await call(context, "fg_private.refresh($1)", [refreshToken]);
     if (signIn.session_id && !signIn.role) {
       context.afterTransaction(() =>
-        context.services.database.owner.query("select fg_private.end_session($1)", [
+        context.services.database.briefOwner.query("select fg_private.end_session($1)", [
           signIn.session_id,
         ]),
       );

@@ -20,7 +20,7 @@ export function createIdentify({ tokens, database }: Services): Identify {
     const known = owners.get(hash);
     if (known) return known;
     await beforeLookup();
-    const { rows } = await database.owner.query<Caller>(
+    const { rows } = await database.briefOwner.query<Caller>(
       "select 'fg_employee' as role, tenant_id, api_key_id from fg_private.api_key_secret where secret_hash = decode($1, 'hex')",
       [hash],
     );

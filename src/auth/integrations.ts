@@ -51,7 +51,7 @@ export async function readIntegration<P extends Provider>(
   provider: P,
 ): Promise<Settings<P> | undefined> {
   const owner = `integration ${provider}`;
-  const { rows } = await database.owner.query(
+  const { rows } = await database.briefOwner.query<{ tenant_id: string; sealed: Buffer }>(
     "select tenant_id, sealed from fg_private.secret where tenant_id = $1 and owner = $2",
     [tenantId, owner],
   );

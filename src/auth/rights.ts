@@ -12,7 +12,7 @@ export async function currentRights(
   callers: Caller[],
 ): Promise<Map<Caller, Rights>> {
   const distinct = [...new Set(callers)];
-  const { rows } = await database.owner.query<Rights & { place: number }>(
+  const { rows } = await database.briefOwner.query<Rights & { place: number }>(
     `select place::integer, r.is_admin, r.sees_prices
      from jsonb_array_elements($1) with ordinality given (claims, place), fg_private.rights_of(claims) r where r.is_admin is not null`,
     [JSON.stringify(distinct)],

@@ -11,13 +11,13 @@ export async function throttled<Result extends { role?: string }>(
   login: { email: string; as_employee: boolean },
   check: () => Promise<Result>,
 ): Promise<Result> {
-  const { owner } = services.database;
+  const { briefOwner } = services.database;
   const subject = [login.email, login.as_employee, clientNetwork(address)];
-  const { rows } = await owner.query(
+  const { rows } = await briefOwner.query<{ wait: number | null }>(
     "select fg_private.begin_password_try($1, $2, $3) as wait",
     subject,
   );
-  const retryAfter: number | null = rows[0].wait;
+  const retryAfter = rows[0]?.wait;
   if (retryAfter !== null) {
     throw new ApiError(
       "RATE_LIMITED",
@@ -26,6 +26,7 @@ export async function throttled<Result extends { role?: string }>(
     );
   }
   const result = await check();
-  if (result.role) await owner.query("select fg_private.forgive_password_try($1, $2, $3)", subject);
+  if (result.role)
+    await briefOwner.query("select fg_private.forgive_password_try($1, $2, $3)", subject);
   return result;
 }

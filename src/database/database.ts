@@ -4,7 +4,7 @@ import type { Registry } from "prom-client";
 import type { Config } from "../config.ts";
 import { type Adaptor, createAdaptor } from "./adaptor.ts";
 import { createPace, unpaced } from "./pacing.ts";
-import { createPool } from "./pool.ts";
+import { briefly, createPool, type Sql } from "./pool.ts";
 import { openReplica, type Replica } from "./replica.ts";
 
 export interface Database extends Adaptor {
@@ -12,6 +12,8 @@ export interface Database extends Adaptor {
   requests: pg.Pool;
   /** The owner's pool, which bypasses row-level security: for `fg_private` and the task queue only. */
   owner: pg.Pool;
+  /** The same pool, for statements that a caller waits on. They have a request's limits on waiting. */
+  briefOwner: Sql;
   ownerUrl: string;
   /** Present with DATABASE_REPLICA_URL. */
   replica?: Replica;
@@ -46,6 +48,7 @@ export function openDatabase(
     ...adaptor,
     requests,
     owner,
+    briefOwner: briefly(owner, limits.statementMs),
     ownerUrl: urls.owner,
     replica,
     async close() {

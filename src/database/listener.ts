@@ -1,5 +1,6 @@
 import pg from "pg";
 import type { Logger } from "pino";
+import { unavailable } from "./pool.ts";
 
 export interface ChannelHandler {
   notify(payload: string): void;
@@ -76,7 +77,11 @@ export function createListener(url: string, log: Logger): Listener {
 
   return {
     async listen(channel, handler) {
-      await (await current()).query(`listen ${pg.escapeIdentifier(channel)}`);
+      try {
+        await (await current()).query(`listen ${pg.escapeIdentifier(channel)}`);
+      } catch (error) {
+        throw unavailable(error);
+      }
       const handlers = channels.get(channel) ?? new Set();
       channels.set(channel, handlers.add(handler));
       return () => {

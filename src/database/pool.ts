@@ -64,6 +64,26 @@ export async function checkOut(pool: pg.Pool): Promise<pg.PoolClient> {
   }
 }
 
+/** A pool's statements as a caller needs them: refused under overload, and given up when the server is silent. */
+export function briefly(pool: pg.Pool, statementMs: number): Sql {
+  return {
+    async query(statement, values) {
+      const client = await checkOut(pool);
+      limitSilence(client, statementMs);
+      try {
+        const result = await client.query(statement, values);
+        // The connection's next user may take its time.
+        socketOf(client).setTimeout(0);
+        client.release();
+        return result;
+      } catch (error) {
+        client.release(true);
+        throw error instanceof pg.DatabaseError ? error : unavailable(error);
+      }
+    },
+  };
+}
+
 export function unavailable(cause: unknown): ApiError {
   return new ApiError(
     "UNAVAILABLE",

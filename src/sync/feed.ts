@@ -25,7 +25,8 @@ export function createFeeds({ database, listener }: Services, handler: FeedHandl
   let listening: Promise<unknown> | undefined;
 
   async function snapshot(): Promise<string> {
-    return (await database.owner.query("select pg_current_snapshot()::text as now")).rows[0].now;
+    const { rows } = await database.briefOwner.query("select pg_current_snapshot()::text as now");
+    return rows[0]?.now as string;
   }
 
   function advance(tenantId: string): void {

@@ -6,6 +6,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { createClient } from "../support/client.ts";
 import { fieldgraph, freePort, launch } from "../support/process.ts";
 import { startServer } from "../support/server.ts";
+import { openSocket } from "../support/socket.ts";
 import { hurry, listen } from "../tasks/support.ts";
 import { money, newLine, seeded, startLoad } from "./faults/load.ts";
 import { ownPostgres } from "./postgres15/environment.ts";
@@ -76,10 +77,20 @@ const faults = {
     const held = new Set();
     const note = (client) => held.add(client);
     pool.on("remove", note);
+    // So that the owner's statements below leave on open connections, and meet no limit on connecting.
+    await Promise.all([1, 2].map(() => steady.sql("select pg_sleep(0.05)")));
     postgres.signal("SIGSTOP");
+    const signIn = `mutation { authenticateConsole(input: {email: "a@example.test", password: "x"}) { jwtToken } }`;
+    const others = [
+      steady.anonymous.send(signIn),
+      createClient(steady.url, "fgk_unknown").send("{ currentTenant { id } }"),
+    ];
+    const { socket } = await openSocket(admin);
+    const closed = once(socket, "close");
     const answers = Array.from({ length: poolSize }, () => admin.send("{ currentTenant { id } }"));
     expect(await Promise.all(urls.map(readiness))).toEqual([503, 503]);
-    for (const answer of answers) expect(await answer).toMatchObject(unavailable);
+    for (const answer of [...others, ...answers]) expect(await answer).toMatchObject(unavailable);
+    expect(String((await closed)[1])).toMatch(/^UNAVAILABLE/);
     // Those whose statement had already left are given up too, and not only those that queue.
     await expect.poll(() => held.size).toBeGreaterThan(0);
     pool.off("remove", note);
