@@ -1,6 +1,7 @@
+import { once } from "node:events";
 import { createClient as createSocketClient } from "graphql-ws";
 import jwt from "jsonwebtoken";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import WebSocket from "ws";
 import { createClient, engageFielder, hire } from "../support/client.ts";
 import { createReplica } from "../support/replica.ts";
@@ -188,6 +189,23 @@ test("a reader that has stopped reading is cut off", async () => {
       ),
     )
     .toBe(true);
+});
+
+test("a socket that leaves a ping unanswered is cut off, and one that answers stays", async () => {
+  const client = there(await writer.company());
+  // Opened first, so that the listener's own heartbeat is on the real clock.
+  await connect(client);
+  vi.useFakeTimers({ toFake: ["setInterval"] });
+  onTestFinished(() => vi.useRealTimers());
+  const [silent, answering] = [await connect(client, { autoPong: false }), await connect(client)];
+  for (let round = 0; round < 2; round++) {
+    vi.advanceTimersByTime(30_000);
+    await once(answering.socket, "ping");
+    // This follows the pong, so its answer shows that the server has had that.
+    answering.send({ type: "ping" });
+    expect(await answering.next()).toEqual({ type: "pong" });
+  }
+  expect(await silent.closed).toBe(1006);
 });
 
 test("a flood ends the subscriptions that it concerns, and no others", async () => {

@@ -6,6 +6,7 @@ import { ROOT } from "../process/harness.ts";
 import { createClient, registerCompany } from "../support/client.ts";
 import { fieldgraph, launch } from "../support/process.ts";
 import { createReplica, listedRows } from "../support/replica.ts";
+import { startServer } from "../support/server.ts";
 import { subscribe } from "../support/socket.ts";
 import { addJob, step } from "../support/work.ts";
 import { listen } from "../tasks/support.ts";
@@ -82,6 +83,27 @@ test("two servers work through two pooled connections, with subscriptions and ta
   await pooler.start();
   expect(await admin.get("customer", id, "id")).toEqual({ id });
   expect((await admin.fetch("/readyz")).status).toBe(200);
+});
+
+test("with a pooler and a replica, queries reach the replica and see the writes before them", async () => {
+  const standby = await ownPostgres({ standbyOf: postgres });
+  const server = await startServer({
+    env: {
+      ...postgres.env,
+      DATABASE_POOLER_URL: (await ownPooler()).url,
+      DATABASE_REPLICA_URL: `postgres://127.0.0.1:${standby.port}`,
+    },
+  });
+  onTestFinished(server.stop);
+  const [admin, other] = [await server.company(), await server.company()];
+  const statements = server.services.metrics.getSingleMetric("fieldgraph_replica_statements_total");
+  const onReplica = async () =>
+    (await statements.get()).values.find(({ labels }) => labels.server === "replica")?.value ?? 0;
+  while ((await onReplica()) < 20) {
+    const { id } = await admin.create("customer", { lastName: "Both" });
+    expect(await admin.get("customer", id, "id")).toEqual({ id });
+    expect(await other.get("customer", id, "id")).toBeNull();
+  }
 });
 
 test("a pooler that is set up wrongly stops the start, with the cause", async () => {

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { get } from "node:http";
 import { parse } from "csv-parse/sync";
 import * as fc from "fast-check";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { password } from "../support/client.ts";
 import { startServer } from "../support/server.ts";
 import { runImport, sample } from "./support.ts";
@@ -338,6 +338,22 @@ describe("a download that its client does not read", async () => {
     expect(tables.filter((table) => table === "customer")).toHaveLength(3000);
     expect(tables).not.toContain("tax_rate");
     expect(String(await download(admin, "tenant.jsonl"))).toContain("Too late");
+  });
+
+  test.each([
+    ["stalls for 30 s", 30_000],
+    ["lasts an hour", 3_600_000],
+  ])("is broken off when it %s, and does not look whole", async (_, limitMs) => {
+    const timers = vi.spyOn(globalThis, "setTimeout");
+    onTestFinished(() => timers.mockRestore());
+    const [response] = await once(request(admin, "customers.csv"), "response");
+    await expect.poll(held).toBe(1);
+    const [expire] = timers.mock.calls.findLast(
+      ([run, ms]) => ms === limitMs && String(run).includes("destroy"),
+    );
+    expire();
+    await expect.poll(held).toBe(0);
+    await expect(response.toArray()).rejects.toThrow("aborted");
   });
 
   test("leaves the pool to other requests, and frees its turn when the client goes", async () => {
