@@ -1,5 +1,5 @@
 --! Previous: -
---! Hash: sha1:1af69c2b4d83376d30eecc26fda596872ec2b4b1
+--! Hash: sha1:b12c4ee42d561eb3a87d8b14d8ab9de7e65d19f5
 --! Message: core
 
 --! Included 010-core/010-schemas.sql
@@ -214,8 +214,8 @@ grant execute on function fg_private.join_names to public;
 
 --! Included 010-core/050-change-log.sql
 -- One row for each change to a tenant's data. Sync, subscriptions, audit, webhooks and the broker
--- all read this. `xid` orders it safely: a reader that stays below the oldest running transaction
--- cannot be overtaken by a slow one, as it could by `id` or `changed_at`.
+-- all read this. Readers compare `xid` with snapshots, and so miss no slow transaction, as they
+-- would by `id` or `changed_at`.
 create table fg_private.change (
   tenant_id uuid not null,
   xid xid8 not null default pg_current_xact_id(),

@@ -1,5 +1,5 @@
---! Previous: sha1:1af69c2b4d83376d30eecc26fda596872ec2b4b1
---! Hash: sha1:c6362deea4e37d1fd9c43ca7e9f85e9e2319bdc8
+--! Previous: sha1:b12c4ee42d561eb3a87d8b14d8ab9de7e65d19f5
+--! Hash: sha1:94b562a1938ee0ce7c0e230441ffd7800a85002e
 --! Message: portal
 
 --! Included 015-portal/010-person.sql

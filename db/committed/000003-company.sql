@@ -1,5 +1,5 @@
---! Previous: sha1:c6362deea4e37d1fd9c43ca7e9f85e9e2319bdc8
---! Hash: sha1:1c55ee761bf30aa8c37888202a738f4bf5790309
+--! Previous: sha1:94b562a1938ee0ce7c0e230441ffd7800a85002e
+--! Hash: sha1:9b11ba63e30cfe30d8bf9c70abc335c3d468c366
 --! Message: company
 
 --! Included 020-company/010-tenant.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:1c55ee761bf30aa8c37888202a738f4bf5790309
---! Hash: sha1:9a4bb193a864598fa059b05153125a61e818e9a3
+--! Previous: sha1:9b11ba63e30cfe30d8bf9c70abc335c3d468c366
+--! Hash: sha1:a00629d7dd98cff7ebdaa13f00225ec0f509cf6d
 --! Message: accounts
 
 --! Included 040-accounts/010-account.sql

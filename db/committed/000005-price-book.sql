@@ -1,5 +1,5 @@
---! Previous: sha1:9a4bb193a864598fa059b05153125a61e818e9a3
---! Hash: sha1:ddc3c0469e53988785b670798dd43419408b93b2
+--! Previous: sha1:a00629d7dd98cff7ebdaa13f00225ec0f509cf6d
+--! Hash: sha1:166ede9886d0ffa1b94d57aea3e1b0c511ff6999
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:ddc3c0469e53988785b670798dd43419408b93b2
---! Hash: sha1:a704f96202a78149cf56d6617811187be762e079
+--! Previous: sha1:166ede9886d0ffa1b94d57aea3e1b0c511ff6999
+--! Hash: sha1:a2634d9d858cc28b06bd8f4ddbd3100f774c17a8
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql

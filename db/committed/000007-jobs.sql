@@ -1,5 +1,5 @@
---! Previous: sha1:a704f96202a78149cf56d6617811187be762e079
---! Hash: sha1:e210618b063926f543a41f0c5eb6f84f11c805dd
+--! Previous: sha1:a2634d9d858cc28b06bd8f4ddbd3100f774c17a8
+--! Hash: sha1:32d20bb986c79e11646dfe9aaea0efbdc1e7ff2c
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql

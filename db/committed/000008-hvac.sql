@@ -1,5 +1,5 @@
---! Previous: sha1:e210618b063926f543a41f0c5eb6f84f11c805dd
---! Hash: sha1:e4ea2ba894ada3b28e1ed638dfa608913faa1f20
+--! Previous: sha1:32d20bb986c79e11646dfe9aaea0efbdc1e7ff2c
+--! Hash: sha1:96f9a2dde74d87c1f7f8f39e58942d7c97ca680f
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:e4ea2ba894ada3b28e1ed638dfa608913faa1f20
---! Hash: sha1:7b7dacc0ed478ffe8da2e66798ba7af0b6932002
+--! Previous: sha1:96f9a2dde74d87c1f7f8f39e58942d7c97ca680f
+--! Hash: sha1:cdf11b27a45d710a0a646f2a62541ea8f8a26207
 --! Message: scheduling
 
 --! Included 090-scheduling/010-visits.sql

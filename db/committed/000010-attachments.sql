@@ -1,5 +1,5 @@
---! Previous: sha1:7b7dacc0ed478ffe8da2e66798ba7af0b6932002
---! Hash: sha1:3e1d56fa76449783c26211a9eb6fdcf4138a4b02
+--! Previous: sha1:cdf11b27a45d710a0a646f2a62541ea8f8a26207
+--! Hash: sha1:6f4bed5cdc84cd08788bbc82a23337cbb6fcf9f8
 --! Message: attachments
 
 --! Included 100-attachments/010-attachment.sql

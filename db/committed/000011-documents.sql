@@ -1,5 +1,5 @@
---! Previous: sha1:3e1d56fa76449783c26211a9eb6fdcf4138a4b02
---! Hash: sha1:737090531d30cc84f57f6afc9440cf753f9a47c1
+--! Previous: sha1:6f4bed5cdc84cd08788bbc82a23337cbb6fcf9f8
+--! Hash: sha1:4265a9bc88cde619f497850d449db8ae75962eba
 --! Message: documents
 
 --! Included 105-documents/010-document.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:737090531d30cc84f57f6afc9440cf753f9a47c1
---! Hash: sha1:65969f8d7d865ef46836e9a497ae604e7e7c77b6
+--! Previous: sha1:4265a9bc88cde619f497850d449db8ae75962eba
+--! Hash: sha1:9c55281f5473fa4033b559e259e1c57adb48f516
 --! Message: estimates
 
 --! Included 110-estimates/010-steps.sql

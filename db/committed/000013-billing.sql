@@ -1,5 +1,5 @@
---! Previous: sha1:65969f8d7d865ef46836e9a497ae604e7e7c77b6
---! Hash: sha1:56909841142ec6e019b58b6bc80cfaed5fafc1fd
+--! Previous: sha1:9c55281f5473fa4033b559e259e1c57adb48f516
+--! Hash: sha1:29cc6cc5ffdcb5303aabf8f1453aafcefd6825cb
 --! Message: billing
 
 --! Included 120-billing/010-invoice.sql

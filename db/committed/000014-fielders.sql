@@ -1,5 +1,5 @@
---! Previous: sha1:56909841142ec6e019b58b6bc80cfaed5fafc1fd
---! Hash: sha1:70ad09791cd1f924fe080bda7260c180cdb6edf1
+--! Previous: sha1:29cc6cc5ffdcb5303aabf8f1453aafcefd6825cb
+--! Hash: sha1:5dcf7ac8164a187ec7c2547a6a129f47b0daec93
 --! Message: fielders
 
 --! Included 130-fielders/010-invitations.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:70ad09791cd1f924fe080bda7260c180cdb6edf1
---! Hash: sha1:8727d14256257ced9a8a4160084287d0261ea18b
+--! Previous: sha1:5dcf7ac8164a187ec7c2547a6a129f47b0daec93
+--! Hash: sha1:ada15ad4721c4856b9e8bfdb140cc229463c455d
 --! Message: audit
 
 --! Included 135-audit/010-audit-event.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:8727d14256257ced9a8a4160084287d0261ea18b
---! Hash: sha1:ae239ce479c56ae4422c0bd7782906d57ac06cc6
+--! Previous: sha1:ada15ad4721c4856b9e8bfdb140cc229463c455d
+--! Hash: sha1:1847844618d9adbf06852a73cb5a680b9ea48feb
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:ae239ce479c56ae4422c0bd7782906d57ac06cc6
---! Hash: sha1:91bcc9321ffa135f87a18950056d75461ac77f23
+--! Previous: sha1:1847844618d9adbf06852a73cb5a680b9ea48feb
+--! Hash: sha1:05dcf219a3e469076731788b1ab5239ee1c00232
 --! Message: events
 
 --! Included 142-events/010-events.sql

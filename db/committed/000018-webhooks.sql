@@ -1,5 +1,5 @@
---! Previous: sha1:91bcc9321ffa135f87a18950056d75461ac77f23
---! Hash: sha1:08162169b4cf53b60693c4582a212346ad31516c
+--! Previous: sha1:05dcf219a3e469076731788b1ab5239ee1c00232
+--! Hash: sha1:e7c79b397a946112ebccec350426d7de120c079d
 --! Message: webhooks
 
 --! Included 144-webhooks/010-endpoint.sql

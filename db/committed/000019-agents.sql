@@ -1,5 +1,5 @@
---! Previous: sha1:08162169b4cf53b60693c4582a212346ad31516c
---! Hash: sha1:becf3103ab17fd004059d07cfc5d1a9caa8e5c90
+--! Previous: sha1:e7c79b397a946112ebccec350426d7de120c079d
+--! Hash: sha1:84af9640feec595fd60d572e780026c8d40cbe5f
 --! Message: agents
 
 --! Included 146-agents/010-route.sql

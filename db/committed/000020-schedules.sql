@@ -1,5 +1,5 @@
---! Previous: sha1:becf3103ab17fd004059d07cfc5d1a9caa8e5c90
---! Hash: sha1:ac679245e27b2b7ebfe786bd441a10a98c7f58ad
+--! Previous: sha1:84af9640feec595fd60d572e780026c8d40cbe5f
+--! Hash: sha1:4a88d6e70ecbcec2f402a2713d3b12fc2e82e070
 --! Message: schedules
 
 --! Included 148-schedules/010-recurring-job.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:ac679245e27b2b7ebfe786bd441a10a98c7f58ad
---! Hash: sha1:961f765e8e4c09959fdd1365906bfe599f05ba12
+--! Previous: sha1:4a88d6e70ecbcec2f402a2713d3b12fc2e82e070
+--! Hash: sha1:a5fbf22b08f21b02087189c0ac8d50ab45271c5e
 --! Message: workflows
 
 --! Included 150-workflows/010-run.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:961f765e8e4c09959fdd1365906bfe599f05ba12
---! Hash: sha1:3a4ab19ee76b7a900e3adf891091aecdf1e8f637
+--! Previous: sha1:a5fbf22b08f21b02087189c0ac8d50ab45271c5e
+--! Hash: sha1:c68a148c76a9a636a3001273e2e5c51e6e54ee57
 --! Message: dispatch
 
 --! Included 155-dispatch/010-dispatch.sql

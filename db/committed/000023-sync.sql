@@ -1,5 +1,5 @@
---! Previous: sha1:3a4ab19ee76b7a900e3adf891091aecdf1e8f637
---! Hash: sha1:15723a4c5bb817a9933080d6d53bd6a96e563e20
+--! Previous: sha1:c68a148c76a9a636a3001273e2e5c51e6e54ee57
+--! Hash: sha1:9edfdaa8e6966c170d730aa453f1f83bc443c7e6
 --! Message: sync
 
 --! Included 160-sync/010-changes.sql

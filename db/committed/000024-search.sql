@@ -1,5 +1,5 @@
---! Previous: sha1:15723a4c5bb817a9933080d6d53bd6a96e563e20
---! Hash: sha1:d93c71fbac17a828dcf238f4fe074668d79dba00
+--! Previous: sha1:9edfdaa8e6966c170d730aa453f1f83bc443c7e6
+--! Hash: sha1:caaede8dd3936174f95a9563ad13de6a1cacac66
 --! Message: search
 
 --! Included 170-search/010-entries.sql

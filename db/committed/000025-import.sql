@@ -1,5 +1,5 @@
---! Previous: sha1:d93c71fbac17a828dcf238f4fe074668d79dba00
---! Hash: sha1:61cd192e13cc650c668b63674156e8289f56048e
+--! Previous: sha1:caaede8dd3936174f95a9563ad13de6a1cacac66
+--! Hash: sha1:1d19fc66dc317771e2b9133d80f0728f1ab61116
 --! Message: import
 
 --! Included 175-import/010-import.sql

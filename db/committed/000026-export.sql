@@ -1,5 +1,5 @@
---! Previous: sha1:61cd192e13cc650c668b63674156e8289f56048e
---! Hash: sha1:612cd56027107b853e598e84795cccc6d3c59dff
+--! Previous: sha1:1d19fc66dc317771e2b9133d80f0728f1ab61116
+--! Hash: sha1:1adaaa22235ec05aa74c9d64b3c68cabd6885b97
 --! Message: export
 
 --! Included 178-export/010-records.sql

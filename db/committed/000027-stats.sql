@@ -1,5 +1,5 @@
---! Previous: sha1:612cd56027107b853e598e84795cccc6d3c59dff
---! Hash: sha1:7c92009caceca413d0fcc135aec61c957ffe79ec
+--! Previous: sha1:1adaaa22235ec05aa74c9d64b3c68cabd6885b97
+--! Hash: sha1:8ecd9159a40b1f6254528b5d50d02dbad0428590
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

@@ -38,14 +38,16 @@ describe.each(existsSync(releases) ? readdirSync(releases) : [])("release %s", (
     ).not.toEqual([]);
   });
 
-  test("keeps its migrations, operations, variables, exports, commands and flags", async () => {
-    const current = await currentManifest();
+  test("keeps its migrations, operations, variables, exports, routes, commands and flags", async () => {
+    const current = await currentManifest(await startServer());
     expect(current.migrations).toMatchObject(released.migrations);
     const missing = (kind) =>
       Object.values(released[kind]).filter(
         (value) => !Object.values(current[kind]).includes(value),
       );
-    expect(["operations", "variables", "exports", "commands"].flatMap(missing)).toEqual([]);
+    expect(["operations", "variables", "exports", "routes", "commands"].flatMap(missing)).toEqual(
+      [],
+    );
   });
 
   test("has a database that opens whole, and whose waiting tasks run", async () => {

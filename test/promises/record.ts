@@ -115,7 +115,7 @@ test("record a release, with a database that has rows in every table and waiting
   );
   await writeFile(
     join(folder, "manifest.json"),
-    `${JSON.stringify({ ...(await currentManifest()), sample }, null, 2)}\n`,
+    `${JSON.stringify({ ...(await currentManifest(server)), sample }, null, 2)}\n`,
   );
   await copyFile(packagePath("schema.graphql"), join(folder, "schema.graphql"));
 });

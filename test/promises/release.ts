@@ -1,8 +1,12 @@
 import { readdirSync, readFileSync } from "node:fs";
+import { createServer } from "node:http";
 import { join } from "node:path";
 import { Command } from "commander";
+import express from "express";
 import { variables } from "../../src/config.ts";
+import { createEngine } from "../../src/graphql/engine.ts";
 import { sha256 } from "../../src/graphql/operation-files.ts";
+import { createGate } from "../../src/http/gate.ts";
 import * as entryPoint from "../../src/index.ts";
 import { loadFolder, packagePath } from "../../src/package.ts";
 
@@ -26,8 +30,33 @@ function flagsOf(command, path = []) {
   ];
 }
 
-/** All that a program can depend on, beside the GraphQL schema and the routes. */
-export async function currentManifest() {
+/** GraphiQL's files and the dashboard's pages are for a browser, and not for programs. */
+const ownRoute = /^\/(graphiql\/|admin\/tasks)/;
+
+async function routesOf(services) {
+  const app = express();
+  const context = {
+    services,
+    engine: await createEngine(services),
+    gate: createGate(services),
+    server: createServer(),
+    draining: new AbortController().signal,
+  };
+  // Metrics can be registered only once, and the running server has them.
+  services.metrics.clear();
+  for (const addRoutes of await loadFolder(packagePath("src", "http", "routes")))
+    await addRoutes(app, context);
+  return app.router.stack
+    .filter(({ route }) => route && !ownRoute.test(route.path) && !route.path.includes("*rest"))
+    .flatMap(({ route }) =>
+      ["get", "post"]
+        .filter((method) => route.methods[method])
+        .map((method) => `${method.toUpperCase()} ${route.path}`),
+    );
+}
+
+/** All that a program can depend on, beside the GraphQL schema. */
+export async function currentManifest({ services }) {
   const program = new Command("fieldgraph");
   for (const addCommand of await loadFolder(packagePath("src", "cli", "commands")))
     addCommand(program);
@@ -37,6 +66,7 @@ export async function currentManifest() {
     variables: Object.keys(variables.shape),
     exports: Object.keys(entryPoint),
     commands: flagsOf(program),
+    routes: [...new Set(await routesOf(services))],
   };
 }
 
