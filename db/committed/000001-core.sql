@@ -1,5 +1,5 @@
 --! Previous: -
---! Hash: sha1:b12c4ee42d561eb3a87d8b14d8ab9de7e65d19f5
+--! Hash: sha1:6c1b7bf04aec3e6348145e443b243651c64545c2
 --! Message: core
 
 --! Included 010-core/010-schemas.sql
@@ -23,7 +23,7 @@ create extension if not exists pgcrypto with schema public;
 create schema fg;
 comment on schema fg is 'What GraphQL exposes.';
 create schema fg_private;
-comment on schema fg_private is 'Never exposed. Request roles may call the functions granted to them here, and read no table.';
+comment on schema fg_private is 'Never exposed. Request roles may call the functions granted to them here, and reach only tables that have row-level security.';
 grant usage on schema fg, fg_private to fg_anonymous, fg_employee, fg_person, fg_operator;
 
 -- Every function starts closed, and is granted to the roles that it is for.
@@ -197,6 +197,19 @@ begin
   return new;
 end $$;
 
+-- A trigger cannot tell a column that an update leaves out from one that it sets to the value that it
+-- has. Fire this on `update of` the column that is its argument, and a later trigger can ask `was_given`.
+create or replace function fg_private.note_given() returns trigger language plpgsql set search_path = '' as $$
+begin
+  perform set_config('fg.given_' || tg_argv[0], 'true', true);
+  return new;
+end $$;
+
+-- Asking clears the note, so ask for every row on which it may have been made.
+create or replace function fg_private.was_given(name text) returns boolean language sql
+return case current_setting('fg.given_' || name, true) when 'true' then set_config('fg.given_' || name, '', true) = '' else false end;
+grant execute on function fg_private.was_given to public;
+
 create or replace function fg_private.trim_email() returns trigger language plpgsql set search_path = '' as $$
 begin
   new.email := nullif(btrim(new.email, E' \t\r\n'), '');
@@ -261,7 +274,8 @@ begin
   insert into fg_private.change (tenant_id, table_name, row_id, operation, actor_id, old_values, new_values)
   values (tenant, tg_table_name, (subject ->> 'id')::uuid,
     case when tg_op = 'UPDATE' and after -> 'is_deleted' = 'true' then 'DELETE' else tg_op end,
-    fg_private.actor_id(), before, after);
+    -- Registering, and following a mailed link, can change one company under another's token.
+    case when tenant <> fg_private.tenant_id() then null else fg_private.actor_id() end, before, after);
   -- Equal payloads fold into one, so a transaction notifies once however much it changes.
   perform pg_notify('fg_changes', tenant::text);
   return null;

@@ -1,5 +1,5 @@
---! Previous: sha1:b12c4ee42d561eb3a87d8b14d8ab9de7e65d19f5
---! Hash: sha1:94b562a1938ee0ce7c0e230441ffd7800a85002e
+--! Previous: sha1:6c1b7bf04aec3e6348145e443b243651c64545c2
+--! Hash: sha1:c58c41078eed3a2d3db04667babb32093b458c77
 --! Message: portal
 
 --! Included 015-portal/010-person.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:94b562a1938ee0ce7c0e230441ffd7800a85002e
---! Hash: sha1:9b11ba63e30cfe30d8bf9c70abc335c3d468c366
+--! Previous: sha1:c58c41078eed3a2d3db04667babb32093b458c77
+--! Hash: sha1:92e9a2f2b6a9f33c4a0342ffd57ba84d5f9fb982
 --! Message: company
 
 --! Included 020-company/010-tenant.sql

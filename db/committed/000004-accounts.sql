@@ -1,5 +1,5 @@
---! Previous: sha1:9b11ba63e30cfe30d8bf9c70abc335c3d468c366
---! Hash: sha1:a00629d7dd98cff7ebdaa13f00225ec0f509cf6d
+--! Previous: sha1:92e9a2f2b6a9f33c4a0342ffd57ba84d5f9fb982
+--! Hash: sha1:0c3e03c50bd4c781225ac8182bae68d36d8502c0
 --! Message: accounts
 
 --! Included 040-accounts/010-account.sql

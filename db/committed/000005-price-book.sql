@@ -1,5 +1,5 @@
---! Previous: sha1:a00629d7dd98cff7ebdaa13f00225ec0f509cf6d
---! Hash: sha1:166ede9886d0ffa1b94d57aea3e1b0c511ff6999
+--! Previous: sha1:0c3e03c50bd4c781225ac8182bae68d36d8502c0
+--! Hash: sha1:021259f3a6bbabbb770771efee60a6691c1d29f9
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:166ede9886d0ffa1b94d57aea3e1b0c511ff6999
---! Hash: sha1:a2634d9d858cc28b06bd8f4ddbd3100f774c17a8
+--! Previous: sha1:021259f3a6bbabbb770771efee60a6691c1d29f9
+--! Hash: sha1:6e3afb8d72c888b4b30b3c5107db7612c135fb7e
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql

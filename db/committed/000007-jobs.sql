@@ -1,5 +1,5 @@
---! Previous: sha1:a2634d9d858cc28b06bd8f4ddbd3100f774c17a8
---! Hash: sha1:32d20bb986c79e11646dfe9aaea0efbdc1e7ff2c
+--! Previous: sha1:6e3afb8d72c888b4b30b3c5107db7612c135fb7e
+--! Hash: sha1:7e4216a7b3cba2b157d7c934cd7aa08770379fc9
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql
@@ -121,7 +121,7 @@ call fg_private.describe('fg.job', 'One piece of work, from estimate through wor
   estimate_actual_duration: How long the estimate visit took.
   is_job: Whether the job is a work order: its work was scheduled or its estimate approved.
   job_status: How far the work has come.
-  job_date: The company's date on which the work is booked to start.
+  job_date: The date on which the work is booked to start, in the time zone that the company had when it was booked.
   job_schedule_start_datetime: When the work is booked to start.
   job_schedule_duration: How long the work is booked for.
   job_schedule_end_datetime: When the work is booked to end.
@@ -168,13 +168,20 @@ call fg_private.restrict_columns('fg.job', 'pricing', '{
   discount_total_amount, tax_total_amount, invoice_total_amount, paid_total_amount, balance_due_amount}');
 
 create or replace function fg_private.default_job() returns trigger language plpgsql set search_path = '' as $$
+declare
+  takes_address boolean := tg_op = 'INSERT' and new.address_id is null;
+  takes_rate boolean := tg_op = 'INSERT' and new.tax_rate_id is null;
 begin
-  if tg_op = 'INSERT' or new.customer_id <> old.customer_id and new.address_id is not distinct from old.address_id then
-    new.address_id := coalesce(case when tg_op = 'INSERT' then new.address_id end, (
-      select a.id from fg.customer c join fg.customer_address a on (a.tenant_id, a.id) = (c.tenant_id, c.primary_address_id)
-      where (c.tenant_id, c.id) = (new.tenant_id, new.customer_id) and not a.is_deleted));
+  if new.customer_id <> old.customer_id then
+    takes_address := not fg_private.was_given('address_id');
+    takes_rate := not fg_private.was_given('tax_rate_id');
   end if;
-  if tg_op = 'INSERT' and new.tax_rate_id is null or new.customer_id <> old.customer_id and new.tax_rate_id is not distinct from old.tax_rate_id then
+  if takes_address then
+    select a.id into new.address_id
+    from fg.customer c join fg.customer_address a on (a.tenant_id, a.id) = (c.tenant_id, c.primary_address_id)
+    where (c.tenant_id, c.id) = (new.tenant_id, new.customer_id) and not a.is_deleted;
+  end if;
+  if takes_rate then
     select r.id into new.tax_rate_id
     from fg.customer c join fg.tax_rate r on (r.tenant_id, r.id) = (c.tenant_id, c.tax_rate_id)
     where (c.tenant_id, c.id) = (new.tenant_id, new.customer_id) and not r.is_deleted;
@@ -187,6 +194,10 @@ begin
   return new;
 end $$;
 
+create or replace trigger _205_address_given before update of address_id on fg.job
+  for each row when (new.customer_id <> old.customer_id) execute function fg_private.note_given('address_id');
+create or replace trigger _205_tax_rate_given before update of tax_rate_id on fg.job
+  for each row when (new.customer_id <> old.customer_id) execute function fg_private.note_given('tax_rate_id');
 create or replace trigger _210_defaults before insert or update of customer_id, tax_rate_id on fg.job
   for each row execute function fg_private.default_job();
 
@@ -237,8 +248,8 @@ $$);
 
 call fg_private.make_tenant_table('fg.job_employee', 'staff', insert_only => '{job_id, employee_id, phase}');
 
--- Whatever changes a job, its lines, its crew or its money locks the job's row first. A fielder
--- finds only the jobs that they are on.
+-- Whatever changes a job, its lines, its money or its workflows, or adds to its crew, locks the job's
+-- row. A fielder finds only the jobs that they are on.
 create or replace function fg_private.find_and_lock_job(tenant uuid, job uuid) returns fg.job
 language plpgsql set search_path = '' as $$
 declare
@@ -295,7 +306,7 @@ create index on fg.job_item (tenant_id, job_id, line_number);
 create index on fg.job_item (tenant_id, item_id);
 
 call fg_private.describe('fg.job_item',
-  'A line of a job. One made from a price-book item takes from it whatever is not given.', $$
+  'A line of a job. One made from a price-book item takes that item''s name, type, unit, price, cost and taxability, unless they are given.', $$
   job_id: The job that the line is on.
   item_id: The price-book item that the line was made from.
   job_item_name: What documents call the line.

@@ -1,5 +1,5 @@
---! Previous: sha1:32d20bb986c79e11646dfe9aaea0efbdc1e7ff2c
---! Hash: sha1:96f9a2dde74d87c1f7f8f39e58942d7c97ca680f
+--! Previous: sha1:7e4216a7b3cba2b157d7c934cd7aa08770379fc9
+--! Hash: sha1:656ad85319d75b74245ca03c1b6f18e5d4fbe91f
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql
@@ -186,7 +186,7 @@ create or replace function fg_private.compute_readings() returns trigger languag
 declare
   target numeric := (3 * new.sh_indoor_wet_bulb - 80 - new.sh_outdoor_dry_bulb) / 2;
 begin
-  if new.sh_target is distinct from old.sh_target then new.is_sh_target_computed := new.sh_target is null; end if;
+  if fg_private.was_given('sh_target') or tg_op = 'INSERT' then new.is_sh_target_computed := new.sh_target is null; end if;
   if new.is_sh_target_computed then new.sh_target := case when target >= 5 then target end; end if;
   new.sh_actual := new.sh_suction_line_temp - new.sh_dew;
   new.sc_actual := new.sc_bubble - new.sc_liquid_leaving_temp;
@@ -197,7 +197,9 @@ begin
   return new;
 end $$;
 
-create or replace trigger _200_readings before insert or update on fg.diagnostic
+create or replace trigger _200_target_given before update of sh_target on fg.diagnostic
+  for each row execute function fg_private.note_given('sh_target');
+create or replace trigger _210_readings before insert or update on fg.diagnostic
   for each row execute function fg_private.compute_readings();
 
 do $$

@@ -1,9 +1,9 @@
---! Previous: sha1:96f9a2dde74d87c1f7f8f39e58942d7c97ca680f
---! Hash: sha1:cdf11b27a45d710a0a646f2a62541ea8f8a26207
+--! Previous: sha1:656ad85319d75b74245ca03c1b6f18e5d4fbe91f
+--! Hash: sha1:f3c8486e2456fc246248718ff9b95cbf4f9beddd
 --! Message: scheduling
 
 --! Included 090-scheduling/010-visits.sql
--- A job has two sets of visit columns, one for each phase. Everything in this domain works on
+-- A job has two sets of visit columns, one for each phase. The steps and the bookings work on
 -- either through this view and the two functions below.
 create view fg_private.visit as
   select tenant_id, id as job_id, job_name, 'JOB'::fg.job_phase as phase,

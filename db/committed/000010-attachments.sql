@@ -1,5 +1,5 @@
---! Previous: sha1:cdf11b27a45d710a0a646f2a62541ea8f8a26207
---! Hash: sha1:6f4bed5cdc84cd08788bbc82a23337cbb6fcf9f8
+--! Previous: sha1:f3c8486e2456fc246248718ff9b95cbf4f9beddd
+--! Hash: sha1:1c4b124eec6a3532da381a6ac294fca8210d061c
 --! Message: attachments
 
 --! Included 100-attachments/010-attachment.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:6f4bed5cdc84cd08788bbc82a23337cbb6fcf9f8
---! Hash: sha1:4265a9bc88cde619f497850d449db8ae75962eba
+--! Previous: sha1:1c4b124eec6a3532da381a6ac294fca8210d061c
+--! Hash: sha1:fe7e2d8737036a26ccf357d685823bdff53f46e2
 --! Message: documents
 
 --! Included 105-documents/010-document.sql
@@ -65,7 +65,7 @@ return (
   select jsonb_build_object(
     'kind', kind,
     'number', case kind when 'invoice' then job.invoice_number end,
-    'date', case kind when 'invoice' then job.invoice_date else coalesce(job.estimate_date, fg_private.local_date(t.id)) end,
+    'date', case kind when 'invoice' then job.invoice_date else fg_private.local_date(t.id) end,
     'dueDate', case kind when 'invoice' then job.invoice_due_date end,
     'paymentTerm', t.default_payment_term,
     'purchaseOrder', job.purchase_order,

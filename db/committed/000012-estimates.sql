@@ -1,11 +1,24 @@
---! Previous: sha1:4265a9bc88cde619f497850d449db8ae75962eba
---! Hash: sha1:9c55281f5473fa4033b559e259e1c57adb48f516
+--! Previous: sha1:fe7e2d8737036a26ccf357d685823bdff53f46e2
+--! Hash: sha1:96d7e1650bf911aae4b96f80017544778af773ac
 --! Message: estimates
 
 --! Included 110-estimates/010-steps.sql
 create or replace function fg_private.sent_estimate(job fg.job) returns fg_private.document language sql stable
 return (select d from fg_private.document d
   where (d.tenant_id, d.job_id) = (job.tenant_id, job.id) and d.content ->> 'kind' = 'estimate' order by d.id desc limit 1);
+
+-- The terms of a job's latest approval. They need not be those that were mailed, if any were.
+create table fg_private.approval (
+  tenant_id uuid not null,
+  job_id uuid not null,
+  terms jsonb not null,
+  primary key (tenant_id, job_id),
+  foreign key (tenant_id, job_id) references fg.job
+);
+
+-- Null unless the estimate is APPROVED.
+create or replace function fg_private.approved_terms(job fg.job) returns jsonb language sql stable
+return (select terms from fg_private.approval where (tenant_id, job_id) = (job.tenant_id, job.id) and job.estimate_status = 'APPROVED');
 
 create or replace function fg.send_estimate(job_id uuid) returns fg.job language plpgsql security definer set search_path = '' as $$
 declare
@@ -14,7 +27,7 @@ declare
 begin
   -- The mail shows prices, and the caller could choose where it goes.
   perform fg_private.require_prices(), fg_private.require_unissued(job, 'no estimate can be sent');
-  if job.estimate_status = 'APPROVED' and coalesce((fg_private.sent_estimate(job)).content -> 'terms' = fg_private.job_terms(job), false) then
+  if fg_private.approved_terms(job) = fg_private.job_terms(job) then
     perform fg_private.fail('INVALID_STATE', 'The estimate is APPROVED and has not changed, so there is nothing to send.',
       extra => '{"state": "APPROVED"}');
   end if;
@@ -36,6 +49,8 @@ begin
   update fg.job j set is_estimate_customer_approved = approved, is_job = is_job or approved,
     estimate_status = case when approved then 'APPROVED' else 'REJECTED' end::fg.estimate_status
   where (tenant_id, id) = (job.tenant_id, job.id) returning * into job;
+  insert into fg_private.approval select job.tenant_id, job.id, fg_private.job_terms(job) where approved
+  on conflict (tenant_id, job_id) do update set terms = excluded.terms;
   return job;
 end $$;
 
@@ -101,7 +116,9 @@ begin
   if approved is not null then perform fg_private.find_and_lock_job(document.tenant_id, document.job_id); end if;
   select * into job from fg.job j where (tenant_id, id) = (document.tenant_id, document.job_id);
 
-  if job.is_deleted or (fg_private.sent_estimate(job)).id <> document.id or fg_private.job_terms(job) <> document.content -> 'terms' then
+  if job.is_deleted or (fg_private.sent_estimate(job)).id <> document.id or fg_private.job_terms(job) <> document.content -> 'terms'
+    or fg_private.approved_terms(job) <> document.content -> 'terms'
+  then
     state := 'CHANGED';
   elsif job.estimate_status = 'AWAITING_APPROVAL' and job.is_invoice then
     state := 'CLOSED';

@@ -1,5 +1,5 @@
---! Previous: sha1:9c55281f5473fa4033b559e259e1c57adb48f516
---! Hash: sha1:29cc6cc5ffdcb5303aabf8f1453aafcefd6825cb
+--! Previous: sha1:96d7e1650bf911aae4b96f80017544778af773ac
+--! Hash: sha1:79988036e3b70f72c901204303b70ac8f3ba5ad8
 --! Message: billing
 
 --! Included 120-billing/010-invoice.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:29cc6cc5ffdcb5303aabf8f1453aafcefd6825cb
---! Hash: sha1:5dcf7ac8164a187ec7c2547a6a129f47b0daec93
+--! Previous: sha1:79988036e3b70f72c901204303b70ac8f3ba5ad8
+--! Hash: sha1:0413a91a5bef296fddfa545b771b7e5353b50a18
 --! Message: fielders
 
 --! Included 130-fielders/010-invitations.sql

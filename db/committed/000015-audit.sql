@@ -1,5 +1,5 @@
---! Previous: sha1:5dcf7ac8164a187ec7c2547a6a129f47b0daec93
---! Hash: sha1:ada15ad4721c4856b9e8bfdb140cc229463c455d
+--! Previous: sha1:0413a91a5bef296fddfa545b771b7e5353b50a18
+--! Hash: sha1:5d71f719de5ec6677e2b2b07ce709999947657c2
 --! Message: audit
 
 --! Included 135-audit/010-audit-event.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:ada15ad4721c4856b9e8bfdb140cc229463c455d
---! Hash: sha1:1847844618d9adbf06852a73cb5a680b9ea48feb
+--! Previous: sha1:5d71f719de5ec6677e2b2b07ce709999947657c2
+--! Hash: sha1:84e9190cbca68d079ff0c914a6d94125a85dc1a1
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql

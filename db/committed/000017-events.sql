@@ -1,5 +1,5 @@
---! Previous: sha1:1847844618d9adbf06852a73cb5a680b9ea48feb
---! Hash: sha1:05dcf219a3e469076731788b1ab5239ee1c00232
+--! Previous: sha1:84e9190cbca68d079ff0c914a6d94125a85dc1a1
+--! Hash: sha1:6782c9c687424a2d806b38521065a186151703b2
 --! Message: events
 
 --! Included 142-events/010-events.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:05dcf219a3e469076731788b1ab5239ee1c00232
---! Hash: sha1:e7c79b397a946112ebccec350426d7de120c079d
+--! Previous: sha1:6782c9c687424a2d806b38521065a186151703b2
+--! Hash: sha1:2bf24b952fbc7af383a3a84ed47d7d7241c52b7b
 --! Message: webhooks
 
 --! Included 144-webhooks/010-endpoint.sql

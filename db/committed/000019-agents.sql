@@ -1,5 +1,5 @@
---! Previous: sha1:e7c79b397a946112ebccec350426d7de120c079d
---! Hash: sha1:84af9640feec595fd60d572e780026c8d40cbe5f
+--! Previous: sha1:2bf24b952fbc7af383a3a84ed47d7d7241c52b7b
+--! Hash: sha1:5948e231b3fed4ae8ebf052faeddef0649430cdb
 --! Message: agents
 
 --! Included 146-agents/010-route.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:84af9640feec595fd60d572e780026c8d40cbe5f
---! Hash: sha1:4a88d6e70ecbcec2f402a2713d3b12fc2e82e070
+--! Previous: sha1:5948e231b3fed4ae8ebf052faeddef0649430cdb
+--! Hash: sha1:e37d4ce6e0693e921961914b1c3996daaa7abeda
 --! Message: schedules
 
 --! Included 148-schedules/010-recurring-job.sql
@@ -131,9 +131,13 @@ declare
 begin
   perform fg_private.require_admin();
   select * into strict rule from fg.recurring_job where (tenant_id, id) = (tenant, rule_id);
-  update fg_private.recurrence set next_day = last_day + 1 where (tenant_id, id) = (tenant, rule_id);
   template := fg_private.find_and_lock_job(tenant, rule.template_job_id);
-  if template.is_deleted or (select is_deleted from fg.customer where (tenant_id, id) = (tenant, template.customer_id)) then return; end if;
+  if template.is_deleted or (select is_deleted from fg.customer where (tenant_id, id) = (tenant, template.customer_id)) then
+    -- Only today is given up. A restore may come in time for the days ahead.
+    update fg_private.recurrence set next_day = greatest(next_day, fg_private.local_date(tenant) + 1) where (tenant_id, id) = (tenant, rule_id);
+    return;
+  end if;
+  update fg_private.recurrence set next_day = last_day + 1 where (tenant_id, id) = (tenant, rule_id);
 
   foreach day in array days loop
     insert into fg.job (
@@ -141,12 +145,13 @@ begin
       is_discount_applied, discount_name, discount_fixed_amount, discount_percentage)
     values (
       template.customer_id, template.address_id, template.job_name, template.notes, template.tags, template.purchase_order,
-      -- A job without a rate is given its customer's, which must not tax what the template does not.
-      template.is_taxable and template.tax_rate_id is not null, template.tax_rate_id,
+      template.is_taxable, template.tax_rate_id,
       template.is_discount_applied, template.discount_name, template.discount_fixed_amount, template.discount_percentage)
     returning id into copy_id;
-    update fg.job set tax_name = template.tax_name, tax_percent = template.tax_percent
-    where (tenant_id, id, tax_rate_id) = (tenant, copy_id, template.tax_rate_id) and (tax_name, tax_percent) <> (template.tax_name, template.tax_percent);
+    -- A new job takes today's percentage, and its customer's address and rate where it is given none.
+    update fg.job set address_id = template.address_id, tax_rate_id = template.tax_rate_id, tax_name = template.tax_name, tax_percent = template.tax_percent
+    where (tenant_id, id) = (tenant, copy_id) and (address_id, tax_rate_id, tax_name, tax_percent)
+      is distinct from (template.address_id, template.tax_rate_id, template.tax_name, template.tax_percent);
     insert into fg.job_item (
       job_id, item_id, job_item_name, notes, tags, line_number, is_billable, is_taxable, item_type, item_uom_code,
       service_duration, quantity, unit_cost, unit_price)

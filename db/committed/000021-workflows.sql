@@ -1,5 +1,5 @@
---! Previous: sha1:4a88d6e70ecbcec2f402a2713d3b12fc2e82e070
---! Hash: sha1:a5fbf22b08f21b02087189c0ac8d50ab45271c5e
+--! Previous: sha1:e37d4ce6e0693e921961914b1c3996daaa7abeda
+--! Hash: sha1:049ab8e8831edb01f5bb2d1c8a91ab2d42253f9c
 --! Message: workflows
 
 --! Included 150-workflows/010-run.sql
@@ -236,6 +236,7 @@ declare
   run fg_private.workflow_run;
 begin
   perform fg_private.require_prices();
+  perform fg_private.find_and_lock_job(tenant_id, job_id) from fg_private.workflow_run where (tenant_id, id) = (fg_private.tenant_id(), run_id);
   select * into run from fg_private.workflow_run where (tenant_id, id) = (fg_private.tenant_id(), run_id) for update;
   if not found then perform fg_private.fail('NOT_FOUND', 'No WorkflowRun has this id.', 'id'); end if;
   if run.status <> all (states) then

@@ -1,5 +1,5 @@
---! Previous: sha1:a5fbf22b08f21b02087189c0ac8d50ab45271c5e
---! Hash: sha1:c68a148c76a9a636a3001273e2e5c51e6e54ee57
+--! Previous: sha1:049ab8e8831edb01f5bb2d1c8a91ab2d42253f9c
+--! Hash: sha1:6e4ea9a4680c92c1e89a7943536098b880376ab0
 --! Message: dispatch
 
 --! Included 155-dispatch/010-dispatch.sql

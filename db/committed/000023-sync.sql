@@ -1,5 +1,5 @@
---! Previous: sha1:c68a148c76a9a636a3001273e2e5c51e6e54ee57
---! Hash: sha1:9edfdaa8e6966c170d730aa453f1f83bc443c7e6
+--! Previous: sha1:6e4ea9a4680c92c1e89a7943536098b880376ab0
+--! Hash: sha1:21ce278efa786f6473e4b8c1e8186a742000c0bb
 --! Message: sync
 
 --! Included 160-sync/010-changes.sql

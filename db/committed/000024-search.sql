@@ -1,5 +1,5 @@
---! Previous: sha1:9edfdaa8e6966c170d730aa453f1f83bc443c7e6
---! Hash: sha1:caaede8dd3936174f95a9563ad13de6a1cacac66
+--! Previous: sha1:21ce278efa786f6473e4b8c1e8186a742000c0bb
+--! Hash: sha1:c65d41003c627bfb61e2b245826f5a9f0c5c1f1e
 --! Message: search
 
 --! Included 170-search/010-entries.sql

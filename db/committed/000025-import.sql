@@ -1,5 +1,5 @@
---! Previous: sha1:caaede8dd3936174f95a9563ad13de6a1cacac66
---! Hash: sha1:1d19fc66dc317771e2b9133d80f0728f1ab61116
+--! Previous: sha1:c65d41003c627bfb61e2b245826f5a9f0c5c1f1e
+--! Hash: sha1:d4546ca23aede74b2063a011596c8a098c670da6
 --! Message: import
 
 --! Included 175-import/010-import.sql

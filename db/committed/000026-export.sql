@@ -1,5 +1,5 @@
---! Previous: sha1:1d19fc66dc317771e2b9133d80f0728f1ab61116
---! Hash: sha1:1adaaa22235ec05aa74c9d64b3c68cabd6885b97
+--! Previous: sha1:d4546ca23aede74b2063a011596c8a098c670da6
+--! Hash: sha1:8798dce012c14aef6425b95a72fc12595928976f
 --! Message: export
 
 --! Included 178-export/010-records.sql
@@ -78,10 +78,10 @@ to fg_employee;
 --! EndIncluded 178-export/010-records.sql
 
 --! Included 178-export/020-billing.sql
-create or replace function fg_private.as_invoiced(invoice_id uuid, out customer text, out job_name text, out purchase_order text)
+create or replace function fg_private.as_invoiced(invoice_id uuid, out customer_id uuid, out customer text, out job_name text, out purchase_order text)
 language sql stable security definer set search_path = '' as $$
-  select content #>> '{customer, name}', content #>> '{terms, jobName}', content ->> 'purchaseOrder' from fg_private.document
-  where (tenant_id, id) = (fg_private.tenant_id(), invoice_id) and fg_private.sees_prices()
+  select (content #>> '{terms, customerId}')::uuid, content #>> '{customer, name}', content #>> '{terms, jobName}', content ->> 'purchaseOrder'
+  from fg_private.document where (tenant_id, id) = (fg_private.tenant_id(), invoice_id) and fg_private.sees_prices()
 $$;
 grant execute on function fg_private.as_invoiced to fg_employee;
 
@@ -103,9 +103,9 @@ begin
       i.total_amount * counts as "Total", j.paid_total_amount * counts as "Paid", j.balance_due_amount * counts as "Balance",
       case when i.is_void then i.total_amount end as "Voided Total",
       to_char(fg_private.local_date(i.tenant_id, i.voided_at), 'YYYY-MM-DD') as "Voided On", i.void_reason as "Void Reason",
-      i.job_id as "Job ID", j.customer_id as "Customer ID"
-    from fg.invoice i join fg.job j on j.id = i.job_id join fg.customer c on c.id = j.customer_id,
-      fg_private.as_invoiced(i.id) issued, lateral (select (not i.is_void)::integer as counts) unless_void
+      i.job_id as "Job ID", c.id as "Customer ID"
+    from fg.invoice i join fg.job j on j.id = i.job_id cross join fg_private.as_invoiced(i.id) issued
+      join fg.customer c on c.id = issued.customer_id, lateral (select (not i.is_void)::integer as counts) unless_void
     where i.invoice_date between first_day and last_day order by i.invoice_number;
 end $$;
 

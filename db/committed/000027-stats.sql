@@ -1,5 +1,5 @@
---! Previous: sha1:1adaaa22235ec05aa74c9d64b3c68cabd6885b97
---! Hash: sha1:8ecd9159a40b1f6254528b5d50d02dbad0428590
+--! Previous: sha1:8798dce012c14aef6425b95a72fc12595928976f
+--! Hash: sha1:41e2c77e29a10e67c937baf3047277ccd1579007
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

@@ -57,6 +57,7 @@ begin
   from past p join fg.invoice i on (i.tenant_id, i.job_id) = (company, p.pattern);
   insert into fg_private.document (tenant_id, id, job_id, content)
   select company, p.invoice_id, p.id, d.content || jsonb_build_object('number', p.n, 'date', p.day, 'dueDate', p.day + 14, 'site', address,
+    'terms', (d.content -> 'terms') || jsonb_build_object('customerId', c.id, 'addressId', a.id),
     'customer', jsonb_build_object('name', coalesce(c.company_name, c.first_name || ' ' || c.last_name), 'contact', null, 'address', address))
   from past p join fg_private.document d on (d.tenant_id, d.job_id) = (company, p.pattern)
   join fg.customer c on (c.tenant_id, c.id) = (company, p.customer_id)

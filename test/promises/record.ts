@@ -90,6 +90,7 @@ test("record a release, with a database that has rows in every table and waiting
   });
   await admin.mutate("setIntegration", { provider: "SENDGRID", settings: { apiKey: "sample" } });
   const { secret: apiKey } = await admin.mutate("createApiKey", { name: "Sample" }, "secret");
+  await step(admin, "approveEstimate", jobId);
   await step(admin, "issueInvoice", jobId);
   await admin.send(
     `mutation { recordPayment(input: {jobId: "${jobId}", amount: "10.05"}) { __typename } }`,

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { readIntegration } from "../../src/auth/integrations.ts";
-import { createClient, hire, password } from "../support/client.ts";
+import { createClient, hire, password, registerCompany } from "../support/client.ts";
 import { startProduction } from "../support/production.ts";
 
 const server = await startProduction({ env: { FIELDGRAPH_ENCRYPTION_KEY: "a".repeat(32) } });
@@ -124,6 +124,16 @@ test("the audit says who changed what, newest first, in GraphQL's spelling", asy
     { discountFixedAmount: "0.00", notes: null },
     { discountFixedAmount: "10.10", notes: "Loyal" },
   ]);
+});
+
+test("the audit of one company never names another's employee", async () => {
+  const open = await startProduction({ env: { ...server.env, FIELDGRAPH_SIGNUP: "open" } });
+  const founder = await registerCompany(open.url, createClient(open.url, admin.token));
+  const { auditEvents } = await createClient(server.url, founder.token).ok(
+    "{ auditEvents { nodes { type actorId } } }",
+  );
+  expect(auditEvents.nodes).toContainEqual({ type: "Tenant", actorId: null });
+  expect(JSON.stringify(auditEvents)).not.toContain(admin.id);
 });
 
 test("the audit holds no secret, and no mutation reaches it", async () => {

@@ -110,6 +110,23 @@ test("a recurring job makes each day once, catches up after downtime, and skips 
   await admin.mutate("deleteJob", { id: templateJobId });
   await admin.update("recurringJob", id, { leadDays: 9 });
   expect(await occurrences(admin, id)).toHaveLength(11);
+  // The days that came within reach meanwhile are still ahead.
+  await admin.mutate("restoreJob", { id: templateJobId });
+  await tick("2044-01-04T12:00:00Z");
+  expect(await occurrences(admin, id)).toHaveLength(18);
+});
+
+test("a copy takes no address or tax rate from the customer where its template has none", async () => {
+  const admin = await company();
+  const { id: templateJobId } = await newJob(admin, { isTaxable: true });
+  const { customerId } = await admin.get("job", templateJobId, "customerId");
+  await admin.update("customer", customerId, {
+    taxRateId: (await admin.create("taxRate", { name: "State", percent: "9" })).id,
+    primaryAddressId: (await admin.create("customerAddress", { customerId, city: "Elgin" })).id,
+  });
+  const { id } = await admin.create("recurringJob", { ...daily, templateJobId, leadDays: 1 });
+  const [{ job }] = await occurrences(admin, id, "addressId taxRateId taxName isTaxable");
+  expect(job).toEqual({ addressId: null, taxRateId: null, taxName: null, isTaxable: true });
 });
 
 test.each([

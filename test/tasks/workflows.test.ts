@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { startServer } from "../support/server.ts";
 import { newJob, settled } from "./support.ts";
 
@@ -144,6 +144,26 @@ test("a paused run does nothing until it is resumed, and a cancelled one nothing
     estimateStatus: "AWAITING_APPROVAL",
   });
   await expect(steer("resume")).rejects.toMatchObject({ code: "INVALID_STATE" });
+});
+
+test("steering a run waits for its job first, as sending does, so the two cannot deadlock", async () => {
+  const { admin, jobId, run } = await follow("sendEstimate");
+  const { id } = await run();
+  const holder = await server.services.database.owner.connect();
+  onTestFinished(() => holder.release(true));
+  await holder.query(`begin; select from fg.job where id = '${jobId}' for no key update`);
+  const paused = admin.mutate("pauseWorkflowRun", { id }, "workflowRun { status }");
+  const waiters = "select from pg_locks where pg_backend_pid() = any (pg_blocking_pids(pid))";
+  await expect
+    .poll(async () => (await holder.query(waiters)).rowCount, { timeout: 10_000 })
+    .toBeGreaterThan(0);
+  const { rows } = await holder.query(
+    "select status from fg_private.workflow_run where id = $1 for update nowait",
+    [id],
+  );
+  expect(rows).toEqual([{ status: "RUNNING" }]);
+  await holder.query("rollback");
+  expect(await paused).toEqual({ workflowRun: { status: "PAUSED" } });
 });
 
 test("the company's switch and days govern runs that are under way", async () => {

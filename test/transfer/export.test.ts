@@ -5,6 +5,7 @@ import * as fc from "fast-check";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { password } from "../support/client.ts";
 import { startServer } from "../support/server.ts";
+import { addJob, step } from "../support/work.ts";
 import { runImport, sample } from "./support.ts";
 
 const server = await startServer({ worker: true, env: { FIELDGRAPH_POOL_SIZE: "3" } });
@@ -274,6 +275,25 @@ describe("invoices and payments", async () => {
     const { errors } = await (await admin.fetch(`/export/${path}`)).json();
     expect(errors[0].extensions).toEqual({ code: "BAD_USER_INPUT", field });
   });
+});
+
+test("a void invoice stays with its customer when the job moves to another", async () => {
+  const admin = await server.company();
+  const jobId = await addJob(
+    admin,
+    [{ unitPrice: "50" }],
+    {},
+    { lastName: "Wrong", email: "wrong@example.test" },
+  );
+  const { customerId } = await step(admin, "issueInvoice", jobId, {}, "customerId");
+  await step(admin, "voidInvoice", jobId, { reason: "Wrong customer" });
+  const right = await admin.create("customer", { lastName: "Right", email: "right@example.test" });
+  await admin.update("job", jobId, { customerId: right.id });
+  await step(admin, "issueInvoice", jobId);
+  expect(await records(admin, "invoices.csv")).toMatchObject([
+    { Customer: "Wrong", Email: "wrong@example.test", "Customer ID": customerId },
+    { Customer: "Right", Email: "right@example.test", "Customer ID": right.id },
+  ]);
 });
 
 test("tenant.jsonl holds every table's rows of the company, and no secret", async () => {

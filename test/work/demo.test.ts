@@ -53,6 +53,17 @@ test("its invoices print, and the next one continues their numbers", async () =>
   expect((await admin.fetch(`/documents/invoices/${nodes[0].id}.pdf`)).status).toBe(200);
 });
 
+test("its invoices export under their own customers", async () => {
+  const rows = parse(await (await admin.fetch("/export/invoices.csv")).text(), {
+    columns: true,
+    bom: true,
+  });
+  const { jobs } = await admin.ok("{ jobs { nodes { id customerId } } }");
+  const customers = new Map(jobs.nodes.map(({ id, customerId }) => [id, customerId]));
+  expect(rows.length).toBeGreaterThan(50);
+  for (const row of rows) expect(row["Customer ID"]).toBe(customers.get(row["Job ID"]));
+});
+
 test("GraphiQL's examples work on it", async () => {
   const page = await (await fetch(`${server.url}/graphiql`)).text();
   const query = JSON.parse(/"defaultQuery": (".*")/.exec(page)[1]);

@@ -201,3 +201,11 @@ test("the link survives a change that the customer does not see", async () => {
   await submit(link, { answer: "approve" });
   expect(await status(jobId)).toBe("APPROVED");
 });
+
+test("an estimate's preview has the date that sending it now would give", async () => {
+  const { jobId } = await sentEstimate();
+  await server.sql("update fg.job set estimate_date = '2001-02-03' where id = $1", [jobId]);
+  const [page] = await pagesOf(await download(admin, `/documents/jobs/${jobId}/estimate.pdf`));
+  expect(page).toMatch(/, 20[2-9]\d/);
+  expect(page).not.toContain("2001");
+});

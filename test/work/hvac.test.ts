@@ -48,4 +48,5 @@ test("a missing superheat target follows the readings, and a given one stays", a
   expect(await after({ shTarget: "9" })).toBe("9.00");
   expect(await after({ shOutdoorDryBulb: "80" })).toBe("9.00");
   expect(await after({ shTarget: null })).toBe("16.00");
+  expect(await after({ shTarget: "16", shOutdoorDryBulb: "85" })).toBe("16.00");
 });

@@ -121,6 +121,22 @@ test("a declined estimate, or an approved one that has changed, can be sent agai
   });
 });
 
+test("an approval stands for the terms that were approved, whatever was mailed", async () => {
+  const email = "terms@example.test";
+  const jobId = await newJob(email);
+  const { id } = await admin.create("jobItem", { jobId, jobItemName: "Extra", unitPrice: "5" });
+  await step(admin, "sendEstimate", jobId);
+  const link = linkIn(await server.mail(email));
+  await admin.update("jobItem", id, { unitPrice: "4" });
+  await step(admin, "approveEstimate", jobId);
+  await expect(step(admin, "sendEstimate", jobId)).rejects.toMatchObject({ code: "INVALID_STATE" });
+  await admin.update("jobItem", id, { unitPrice: "5" });
+  expect(await (await fetch(link)).text()).toContain("changed");
+  expect(await step(admin, "sendEstimate", jobId, {}, "estimateStatus")).toEqual({
+    estimateStatus: "AWAITING_APPROVAL",
+  });
+});
+
 test("steps take the time at which they happened, but none in the future or out of order", async () => {
   const jobId = await newJob();
   const badTime = { code: "BAD_USER_INPUT", field: "at" };

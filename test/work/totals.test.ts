@@ -221,3 +221,36 @@ test("a job that moves to another customer takes that one's tax rate", async () 
   await admin.update("job", jobId, { customerId });
   expect((await expectRightTotals(jobId)).invoiceTotalAmount).toBe("110.00");
 });
+
+test("a job that moves keeps the tax rate and address that the patch gives, changed or not", async () => {
+  const taxRateId = await taxRate("5");
+  const jobId = await addJob(admin, [{ unitPrice: "100", isTaxable: true }], {
+    isTaxable: true,
+    taxRateId,
+  });
+  async function customerWith(taxRateId) {
+    const { id } = await admin.create("customer", { lastName: "Other", taxRateId });
+    const address = await admin.create("customerAddress", { customerId: id, city: "Elgin" });
+    await admin.update("customer", id, { primaryAddressId: address.id });
+    return id;
+  }
+  const [dearer, untaxed] = [await customerWith(await taxRate("9")), await customerWith(null)];
+  const move = (patch) => admin.update("job", jobId, patch, "invoiceTotalAmount addressId");
+  for (const customerId of [dearer, untaxed])
+    expect(await move({ customerId, taxRateId, addressId: null })).toEqual({
+      invoiceTotalAmount: "105.00",
+      addressId: null,
+    });
+
+  // What one patch gave does not count for the next in the same transaction.
+  const update = (patch) =>
+    `updateJob(input: {id: "${jobId}", patch: {${patch}}}) { job { invoiceTotalAmount addressId } }`;
+  const { last } = await admin.ok(`mutation {
+    first: ${update(`customerId: "${untaxed}", taxRateId: "${taxRateId}", addressId: null`)}
+    last: ${update(`customerId: "${dearer}"`)} }`);
+  expect(last.job).toEqual({ invoiceTotalAmount: "109.00", addressId: expect.any(String) });
+  await expect(move({ customerId: untaxed, addressId: last.job.addressId })).rejects.toMatchObject({
+    code: "BAD_USER_INPUT",
+    field: "addressId",
+  });
+});
