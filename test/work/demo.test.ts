@@ -1,4 +1,5 @@
 import { readFile } from "node:fs/promises";
+import { parse } from "csv-parse/sync";
 import { expect, test } from "vitest";
 import { addDemoCompanies, demoLogin, leastJobs } from "../../src/demo/demo.ts";
 import { packagePath } from "../../src/package.ts";
