@@ -17,7 +17,11 @@ export interface Entry<Values> {
   /** Digests by which a later import of the file finds the row that this entry became. */
   keys: string[];
   values: Values;
+  /** What the row does not give and the reader made up from another cell. It replaces nothing that is stored. */
+  guesses?: Guess[];
 }
+
+export type Guess = "name" | "email" | "phone";
 
 export interface Report {
   problems: Problem[];

@@ -27,15 +27,19 @@ export async function importedRows(sql: Sql, keys: string[]): Promise<Map<string
   return new Map(rows.map(({ key, row_id }) => [key, row_id]));
 }
 
+/** Finds a row that is not claimed. `keyed` is one that the entry's keys name, but not surely. */
+export type Finder<Values, Row> = (values: Values, keyed: Row | undefined) => Row | undefined;
+
 /**
  * Gives each entry the stored row that it is about, if any, and no row to two entries. An entry's own
- * id and its keys decide first; `lookAlike` then finds a row by its values.
+ * id and its keys decide first, where `isSure`. Then each of the finders has its turn with all the rest.
  */
 export async function matchEntries<Values extends { own_id?: string }, Row extends { id: string }>(
   { sql, claimed }: BatchContext,
   entries: Entry<Values>[],
   candidates: (ids: string[], unknown: Values[]) => Promise<Row[]>,
-  lookAlike: (rows: Row[]) => (values: Values) => Row | undefined,
+  finders: (rows: Row[]) => Finder<Values, Row>[],
+  isSure: (row: Row, values: Values) => boolean = () => true,
 ): Promise<(Row | undefined)[]> {
   const imported = await importedRows(
     sql,
@@ -49,12 +53,18 @@ export async function matchEntries<Values extends { own_id?: string }, Row exten
   };
 
   const known = new Map((await candidates(entries.flatMap(idsOf), [])).map((row) => [row.id, row]));
-  const matches = entries.map((entry) =>
-    claim(known.get(idsOf(entry).find((id) => known.has(id) && !claimed.has(id)) ?? "")),
-  );
+  const keyed = (entry: Entry<Values>): Row | undefined =>
+    known.get(idsOf(entry).find((id) => known.has(id) && !claimed.has(id)) ?? "");
+  let matches = entries.map((entry) => {
+    const row = keyed(entry);
+    return row && isSure(row, entry.values) ? claim(row) : undefined;
+  });
   const unknown = entries.filter((_, index) => !matches[index]).map(({ values }) => values);
-  const find = lookAlike(await candidates([], unknown));
-  return entries.map(({ values }, index) => matches[index] ?? claim(find(values)));
+  for (const find of finders(await candidates([], unknown)))
+    matches = entries.map(
+      (entry, index) => matches[index] ?? claim(find(entry.values, keyed(entry))),
+    );
+  return matches;
 }
 
 export async function saveKeys(

@@ -5,7 +5,9 @@ export type DecimalMark = "point" | "comma";
 /** Gives a plain decimal such as `-1234.5`. Money never passes through a float. */
 export type NumberReader = (cell: Cell | undefined) => string | undefined;
 
-const currency = String.raw`(?:[A-Z]{0,2}\p{Sc}|\$[A-Z]{2}|[A-Z]{3}|kr\.?|zł|Kč|Fr\.)`;
+const codes = Intl.supportedValuesOf("currency").join("|");
+// No cent sign: it would be read as a hundred times too much.
+const currency = String.raw`(?:[A-Z]{0,2}(?![¢￠])\p{Sc}|\$[A-Z]{2}|${codes}|kr\.?|zł|Kč|Fr\.)`;
 const amount = new RegExp(
   String.raw`^(\()?([+-])?${currency}?(\()?([+-])?([\d.,' ]*\d[.,]?|-)(\))?${currency}?(-)?(\))?$`,
   "u",

@@ -148,6 +148,16 @@ test("exported customers and items import into another company unchanged, and ba
   expect(await everything(target)).toEqual(expected);
 });
 
+test("a deleted tax rate is not exported, so it taxes no job in the next company", async () => {
+  const admin = await server.company();
+  const { id: taxRateId } = await admin.create("taxRate", { name: "Old", percent: "8" });
+  await admin.create("customer", { lastName: "Lee", taxRateId });
+  await admin.mutate("deleteTaxRate", { id: taxRateId });
+  expect(await records(admin, "customers.csv")).toMatchObject([
+    { "Tax Rate": "", "Tax Percent": "" },
+  ]);
+});
+
 test("a parent that is younger than its child is linked too", async () => {
   const [from, to] = [await server.company(), await server.company()];
   const child = await from.create("customer", { lastName: "Child" });

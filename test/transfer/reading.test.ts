@@ -98,6 +98,68 @@ test("a contact column makes a contact, and a display name that says more is kep
   ]);
 });
 
+test.each([
+  ["Service Address,City,Zip", "1 Elm,Tulsa,74101", ["1 Elm Tulsa 74101"]],
+  ["City,Zip,Mailing Address", "Tulsa,74101,1 Elm", ["1 Elm Tulsa 74101"]],
+  [
+    "Billing Address,City,Zip,Service Address,City,Zip",
+    "2 Oak,Lodi,07644,1 Elm,Tulsa,74101",
+    ["1 Elm Tulsa 74101", "2 Oak Lodi 07644"],
+  ],
+])("a city and a postal code with no street of their own join one: %s", (header, row, places) => {
+  const [{ addresses }] = read("customers", `Name,${header}\nAnn Lee,${row}`).values;
+  expect(addresses.map((it) => `${it.address_one} ${it.city} ${it.postal_code}`)).toEqual(places);
+});
+
+test.each([
+  ["Kansas City,KS", "Kansas City,MO", 2],
+  ["Union,NJ", "Union City,NJ", 2],
+  ["Austin,TX", "Austin,Texas", 1],
+])("namesakes on one street in %s and in %s are %i", (one, other, count) => {
+  const file = `Name,Street,City,State\nAnn Lee,1 Elm,${one}\nAnn Lee,1 Elm,${other}`;
+  expect(read("customers", file).values).toHaveLength(count);
+});
+
+test("beside a surname, Name gives the first name", () => {
+  const file = "Name,Surname,Phone\nBob,Smith,555-0101\nSue Smith,Smith,555-0101\nJohn,Johnson,";
+  expect(
+    read("customers", file).values.map((it) => [it.first_name, it.last_name, it.notes]),
+  ).toEqual([
+    ["Bob", "Smith", undefined],
+    ["Sue", "Smith", undefined],
+    ["John", "Johnson", undefined],
+  ]);
+});
+
+test("an account number is kept in the notes, and a bare Number is listed as ignored", () => {
+  expect(read("customers", "Name,Account Number,Number\nAnn Lee,A-17,555-0101")).toMatchObject({
+    values: [{ notes: "Account Number: A-17" }],
+    ignoredColumns: ["Number"],
+  });
+});
+
+test("a company's contacts keep their own titles", () => {
+  const file =
+    "Company,Phone,Contact Name,Title\nAcme,555-0101,Joe Ray,Owner\nAcme,555-0101,Sue Fox,Clerk";
+  expect(read("customers", file).values).toMatchObject([
+    {
+      contacts: [
+        { first_name: "Joe", title: "Owner" },
+        { first_name: "Sue", title: "Clerk" },
+      ],
+    },
+  ]);
+});
+
+test("a list price gives way to a sales price, and a duration takes no unit but minutes", () => {
+  const file = "Name,List Price,Sales Price,Duration\nBelt,20,15,30 MIN\nFan,9,8,2 HRS";
+  expect(read("items", file)).toMatchObject({
+    values: [{ unit_price: "15", installation_time: 30 }],
+    ignoredColumns: ["List Price"],
+    problems: [{ line: 3 }],
+  });
+});
+
 test("odd characters in a header or after a quote reach no value", () => {
   const { values } = read("customers", 'Name,Fax\x01\n"Lee, Ann" ,555-0100\n-----,-----');
   expect(values).toMatchObject([{ first_name: "Ann", last_name: "Lee", notes: "Fax: 555-0100" }]);
@@ -230,7 +292,7 @@ describe("prices", () => {
     expect(prices([text])).toEqual([price]);
   });
 
-  test.each(["call", "1.2.3", "1,23,4", "(5", "--5", "5 5", "10%", "1000000"])(
+  test.each(["call", "1.2.3", "1,23,4", "(5", "--5", "5 5", "10%", "1000000", "45¢", "10 OFF"])(
     "%s is a bad row",
     (text) => {
       expect(column([text])).toMatchObject({

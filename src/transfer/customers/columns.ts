@@ -5,7 +5,7 @@ const of = "(?:customer|client|account)";
 
 // Headers are matched after `fold`: in lower case, with letters and digits alone.
 const fields = {
-  id: whole(`jid|${of}?(id|number|no)`),
+  id: whole(`j?id|${of}(id|number|no)`),
   firstName: whole(`${of}?(first|given|fore)(name)?|fname`),
   middleName: whole("(middle|additional)name"),
   lastName: whole(`${of}?(last|family|sur)(name)?|lname`),
@@ -113,14 +113,34 @@ export function findColumns(headers: string[]): Column[] {
     if ("place" in meaning && count > 0) meaning.place += ` ${count}`;
     return [{ index, header, meaning }];
   });
+  joinStreets(columns);
   const { compare } = new Intl.Collator("en", { numeric: true });
   return columns.sort((a, b) => rank(a) - rank(b) || compare(fold(a.header), fold(b.header)));
+}
+
+/** Under `Service Address, City, Zip`, the columns without a prefix belong to the street before them. */
+function joinStreets(columns: Column[]): void {
+  const parts = columns.flatMap(({ meaning }) => ("place" in meaning ? [meaning] : []));
+  const streets = parts.filter(({ part }) => part === "street");
+  const has = (place: string, wanted: AddressPart): boolean =>
+    parts.some((other) => other.place === place && other.part === wanted);
+  let street = streets[0];
+  for (const column of parts) {
+    if (column.part === "street") street = column;
+    const isLoose = /^( \d+)?$/.test(column.place) && !has(column.place, "street");
+    if (street && isLoose && !has(street.place, column.part)) column.place = street.place;
+  }
+}
+
+/** Whether an email column holds further addresses, and not the main one. */
+export function isSecondary(header: string): boolean {
+  return /^(additional|other|secondary|alt|cc|billing)|\D([2-9]|\d\d)/.test(fold(header));
 }
 
 function rank({ header, meaning }: Column): number {
   if ("place" in meaning) return Number(meaning.place.split(" ")[1] ?? 0);
   if ("phone" in meaning && meaning.slot) return 1 + phoneFields.indexOf(meaning.slot);
-  return /^(additional|other|secondary|alt|cc|billing)/i.test(header) ? 1 : 0;
+  return isSecondary(header) ? 1 : 0;
 }
 
 const naming: Field[] = [

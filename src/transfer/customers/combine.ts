@@ -1,12 +1,11 @@
 import { fold } from "../cells.ts";
-import { given } from "../entries.ts";
+import { type Guess, given } from "../entries.ts";
 import {
   type Address,
   type Contact,
   type Customer,
-  fullName,
   isSamePlace,
-  lengths,
+  nameAsContact,
   phoneKey,
   streetKey,
 } from "./customer.ts";
@@ -58,6 +57,16 @@ export function combine(rows: CustomerRow[]): Customer {
     addresses: combineAddresses(parts.flatMap((part) => part.addresses)),
     contacts: [...ownContacts(customer, title, emails, phones, phone), ...contacts],
   });
+}
+
+/** Which of `combine`'s values only stand in for one that the rows lack. */
+export function guessesOf(rows: CustomerRow[]): Guess[] | undefined {
+  const phones = rows.flatMap((row) => row.phones);
+  const guesses: Guess[] = [];
+  if (rows[0]?.isNameWhole) guesses.push("name");
+  if (rows.find(({ emails }) => emails.length > 0)?.hasMainEmail === false) guesses.push("email");
+  if (phones.length > 0 && phones.every(({ slot }) => slot)) guesses.push("phone");
+  return guesses.length > 0 ? guesses : undefined;
 }
 
 function distinct<T>(values: T[], keyOf: (value: T) => string): T[] {
@@ -115,11 +124,7 @@ function ownContacts(
     emails.length - 1,
     ...[...bySlot.values()].map((numbers) => numbers.length),
   );
-  const { first_name, last_name } = customer;
-  const standIn = [...(customer.company_name ?? emails[0] ?? "")].slice(0, lengths.last_name);
-  const name = fullName({ first_name, last_name })
-    ? { first_name, last_name }
-    : { last_name: standIn.join("") };
+  const name = nameAsContact({ ...customer, email: emails[0] });
   return Array.from({ length: count }, (_, index) =>
     given({
       ...name,

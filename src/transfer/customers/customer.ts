@@ -111,6 +111,12 @@ export function fullName(who: Pick<Customer, "first_name" | "last_name" | "compa
   return [who.first_name, who.last_name, who.company_name].filter(Boolean).join(" ");
 }
 
+/** The name of a contact that holds a customer's further emails and numbers. */
+export function nameAsContact({ first_name, last_name, company_name, email }: Customer): Contact {
+  if (first_name || last_name) return { first_name, last_name };
+  return { last_name: [...(company_name ?? email ?? "")].slice(0, lengths.last_name).join("") };
+}
+
 /** The same for each spelling of a number, with or without its country code. */
 export function phoneKey(phone: string): string {
   const digits = phone.replace(/\D/g, "");
@@ -123,17 +129,28 @@ export function streetKey(address: Address): string {
 
 export interface Area {
   city: string;
+  /** Only as a code: Texas cannot be compared with TX. */
+  state: string;
   postalCode: string;
 }
 
 export function areaOf(address: Address): Area {
-  return { city: fold(address.city), postalCode: fold(address.postal_code).replace(/^0+/, "") };
+  const state = fold(address.state);
+  return {
+    city: fold(address.city),
+    state: state.length === 2 ? state : "",
+    postalCode: fold(address.postal_code).replace(/^0+/, ""),
+  };
 }
 
 /** Whether neither contradicts the other. One may say less, as 07601 does of 07601-1234. */
 export function overlap(a: Area, b: Area): boolean {
-  const agree = (x: string, y: string): boolean => x.startsWith(y) || y.startsWith(x);
-  return agree(a.city, b.city) && agree(a.postalCode, b.postalCode);
+  const agree = (x: string, y: string): boolean => !x || !y || x === y;
+  return (
+    agree(a.city, b.city) &&
+    agree(a.state, b.state) &&
+    (a.postalCode.startsWith(b.postalCode) || b.postalCode.startsWith(a.postalCode))
+  );
 }
 
 /** For two addresses with the same street lines. */

@@ -66,7 +66,7 @@ export function mergeCustomer(
   const addressIds = pair(addresses, stored?.addresses, streetKey, isSamePlace).map(
     ([part, old]) => {
       const rowId = old?.id ?? nextId();
-      write("addresses", old, part, rowId);
+      write("addresses", old, old ? withFullerPostalCode(old, part) : part, rowId);
       return rowId;
     },
   );
@@ -124,6 +124,13 @@ function pair<Values extends Part>(
     .map((row, index) => [parts[index] as Values, row ?? search(parts[index] as Values, isLike)]);
 }
 
+/** The two agree, so the longer one has a leading zero or an extension that the other has lost. */
+function withFullerPostalCode(old: Address, address: Address): Address {
+  const isFuller =
+    isSamePlace(old, address) && fold(old.postal_code).length > fold(address.postal_code).length;
+  return isFuller ? { ...address, postal_code: old.postal_code } : address;
+}
+
 /** A contact with another email or number is added beside its namesake, so that both are kept. */
 function mayBeSame(row: Contact, contact: Contact): boolean {
   const agree = (a = "", b = ""): boolean => !a || !b || a === b;
@@ -136,8 +143,10 @@ function mayBeSame(row: Contact, contact: Contact): boolean {
 /** Notes and tags are added to those that are stored, which someone may have typed since. */
 function withOldText(old: Part, part: Part, { remark }: Tools): Part {
   const merged = { ...part };
-  if (old.notes && part.notes && !part.notes.includes(old.notes))
-    merged.notes = old.notes.includes(part.notes) ? old.notes : `${old.notes}\n${part.notes}`;
+  // From the start of a line, since "not paid" does not say "paid".
+  const says = (text: string, other: string): boolean => `\n${text}`.includes(`\n${other}`);
+  if (old.notes && part.notes && !says(part.notes, old.notes))
+    merged.notes = says(old.notes, part.notes) ? old.notes : `${old.notes}\n${part.notes}`;
   if (old.tags && part.tags)
     merged.tags = [...old.tags, ...part.tags.filter((tag) => !old.tags?.includes(tag))];
   if ([...(merged.notes ?? "")].length > lengths.notes) {

@@ -1,7 +1,7 @@
 import { cleanText, fold, isPlaceholder, oneLine, readYesNo, withAllDigits } from "../cells.ts";
 import { given } from "../entries.ts";
 import type { Row } from "../files/table.ts";
-import { type AddressPart, type Column, type Field, phoneSlot } from "./columns.ts";
+import { type AddressPart, type Column, type Field, isSecondary, phoneSlot } from "./columns.ts";
 import {
   type Address,
   type Contact,
@@ -22,6 +22,10 @@ export interface CustomerRow {
   /** Without the emails and phones, which may be too many for its fields. */
   customer: Customer;
   title?: string;
+  /** Whether the name came in one cell, so that its parts are a guess. */
+  isNameWhole: boolean;
+  /** Whether the first of the emails is from a main column. */
+  hasMainEmail: boolean;
   emails: string[];
   phones: Phone[];
 }
@@ -68,11 +72,13 @@ export function readRow(row: Row, columns: Column[]): CustomerRow {
   const contact = readContact(one);
   let name = readName(one, isCompany);
   if (!fullName(name) && contact) name = contact;
-  const known = fold(`${title} ${fullName(name)}`);
+  const known = wordsOf(`${title} ${fullName(name)}`);
   for (const value of [...(values.fullName ?? []), ...(values.displayName ?? [])]) {
-    if (value.text.split(/[\s,]+/).some((word) => !known.includes(fold(word)))) note(value);
+    if (wordsOf(value.text).some((word) => !known.includes(word))) note(value);
   }
   values.fax?.forEach(note);
+  // Another program's id means nothing here, but a customer may quote their account number.
+  values.id?.filter(({ header }) => !fold(header).endsWith("id")).forEach(note);
 
   const emails = all("email").flatMap(splitEmails);
   const phones = numbers.flatMap(({ text, header, slot, number = "" }): Phone[] => {
@@ -87,9 +93,15 @@ export function readRow(row: Row, columns: Column[]): CustomerRow {
   const contactEmails = all("contactEmail").flatMap(splitEmails);
   const contactPhones = values.contactPhone?.flatMap((v) => splitPhones(v.text, v.header)) ?? [];
   const contacts: Contact[] = [];
+  const isContactsTitle = contact && !name.first_name && !name.last_name;
   if (contact && contact !== name)
     contacts.push(
-      given({ ...contact, email: contactEmails.shift(), phone_work: contactPhones.shift() }),
+      given({
+        ...contact,
+        title: isContactsTitle ? title : undefined,
+        email: contactEmails.shift(),
+        phone_work: contactPhones.shift(),
+      }),
     );
 
   const tags = all("tags").flatMap((text) => text.split(/:::|[,;\n]/));
@@ -114,10 +126,24 @@ export function readRow(row: Row, columns: Column[]): CustomerRow {
     // Jobber's id is the client's and the property's, with an underscore between them.
     sourceId: (fold(values.id?.[0]?.header) === "jid" ? id.split("_")[0] : id) || undefined,
     customer: given({ ...customer, notes: [...new Set(notes)].join("\n") }),
-    title,
+    title: isContactsTitle ? undefined : title,
+    isNameWhole:
+      !values.firstName &&
+      !values.lastName &&
+      Boolean(values.fullName ?? values.displayName ?? !values.company),
+    hasMainEmail:
+      values.email?.some((it) => !isSecondary(it.header) && splitEmails(it.text).length > 0) ??
+      false,
     emails: [...emails, ...contactEmails],
-    phones: [...phones, ...contactPhones.map((number) => ({ number }))],
+    phones: [...phones, ...contactPhones.map((number): Phone => ({ number, slot: "phone_work" }))],
   };
+}
+
+function wordsOf(text: string): string[] {
+  return text
+    .split(/[\s,.&/()-]+/)
+    .map(fold)
+    .filter(Boolean);
 }
 
 function join(separator: string, ...parts: (string | undefined)[]): string {
@@ -140,6 +166,14 @@ function readName(one: (field: Field) => string, isCompany: boolean | undefined)
     first_name: join(" ", one("firstName"), one("middleName")),
     last_name: join(" ", one("lastName"), one("suffix")),
   };
+  // Under `Name, Surname`, the name holds the first name, or both.
+  if (person.last_name && !person.first_name && fold(one("fullName")) !== fold(company)) {
+    const family = wordsOf(person.last_name);
+    person.first_name = one("fullName")
+      .split(/[\s,]+/)
+      .filter((word) => !wordsOf(word).every((part) => family.includes(part)) || word === "&")
+      .join(" ");
+  }
   if (fullName(person)) return { ...person, company_name: company };
   const whole = [one("fullName"), one("displayName")].find(
     (name) => name && name !== company && (fold(name) !== fold(company) || !company),

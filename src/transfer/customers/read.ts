@@ -11,7 +11,7 @@ import {
 } from "../entries.ts";
 import type { Table } from "../files/table.ts";
 import { type Column, findColumns, scoreHeader } from "./columns.ts";
-import { combine } from "./combine.ts";
+import { combine, guessesOf } from "./combine.ts";
 import { type Customer, checkCustomer, fullName } from "./customer.ts";
 import { createDirectory } from "./directory.ts";
 import { readOwnExport } from "./read-own.ts";
@@ -87,7 +87,7 @@ function toEntries(groups: Group[], report: Report): Entry<Customer>[] {
             .map((part) => keyOf(sourceId, part))
         : [];
       if (keys.length === 0) keys.push(countedKey(identity(first)));
-      entries.push({ line, keys, values });
+      entries.push({ line, keys, values, guesses: guessesOf(rows) });
     });
     if (entries.length > count) continue;
     for (const later of laterLines) {

@@ -9,6 +9,7 @@ import {
 } from "../matching.ts";
 import { type Customer, fullName } from "./customer.ts";
 import { createDirectory } from "./directory.ts";
+import { againstStored } from "./guesses.ts";
 import { mergeCustomer, type StoredCustomer, type Writes } from "./merge.ts";
 
 export async function storeCustomers(
@@ -29,8 +30,10 @@ export async function storeCustomers(
   const writes: Writes = { customers: [], addresses: [], contacts: [] };
   const problems: Problem[] = [];
   const ids: string[] = [];
-  const actions = entries.map(({ line, values }, index) => {
+  const actions = entries.map((entry, index) => {
+    const { line } = entry;
     const stored = matches[index];
+    const values = stored ? againstStored(entry, stored) : entry.values;
     const remark = (message: string): void => void problems.push({ line, message });
     const parentId = idOfOwn.get(values.own_parent_id ?? "");
     if (stored && parentId && parentId !== stored.parent_customer_id)
@@ -68,11 +71,8 @@ function findStored(
     context,
     entries,
     async (ids, unknown) => {
-      // A stored customer without a name is listed under its email.
-      const names = unknown.flatMap((it) => [fullName(it), it.email ?? ""]).filter(Boolean);
-      const emails = unknown.flatMap((it) =>
-        fullName(it) ? [] : [it.email, it.email?.toLowerCase()],
-      );
+      const names = unknown.map(fullName).filter(Boolean);
+      const emails = unknown.flatMap((it) => it.email ?? []);
       const { rows } = await sql.query<{ row: StoredCustomer }>(
         "select fg_private.import_customer_candidates($1, $2, $3, $4) as row",
         [importId, ids, names, emails],
@@ -80,10 +80,10 @@ function findStored(
       return rows.map(({ row }) => row);
     },
     (rows) => {
-      if (rows.length === 0) return () => undefined;
+      if (rows.length === 0) return [];
       const directory = createDirectory<StoredCustomer>();
       for (const row of rows) directory.add(row, row);
-      return (customer) => directory.find(customer, ({ id }) => !claimed.has(id));
+      return [(customer) => directory.find(customer, ({ id }) => !claimed.has(id))];
     },
   );
 }

@@ -77,10 +77,13 @@ export const lengths = {
   item_uom_code: 50,
 };
 
-/** The column of each field: the first, if several could be it. The others are listed as ignored. */
+/** The column of each field: the first, if several could be it, but a list price last. The others are listed as ignored. */
 function findColumns(header: string[]): Map<Field, number> {
   const columns = new Map<Field, number>();
-  for (const [column, name] of header.entries()) {
+  const isListPrice = (name: string): number =>
+    Number(/^(list|retail)/.test(fold(name.slice(0, 100))));
+  const ordered = [...header.entries()].sort(([, a], [, b]) => isListPrice(a) - isListPrice(b));
+  for (const [column, name] of ordered) {
     const field = keyMatching(headers, fold(name.slice(0, 100).replace(/#$/, "number")));
     if (field && !columns.has(field)) columns.set(field, column);
   }
@@ -105,11 +108,12 @@ export const itemFormat: Format<Item> = {
     const lineOfCode = new Map<string, number>();
     const seen = new Set<string>();
     const countedKey = createKeyCounter();
+    const isNamedByNotes = headers.notes.test(fold(table.header[columns.get("item_name") ?? -1]));
     eachRow(table, report, (row) => {
       const remarks: Problem[] = [];
       const values = readItem(row, (message) => remarks.push({ line: row.line, message }));
       checkLengths(values, lengths);
-      const { own_id, product_code, item_name, category } = values;
+      const { own_id, product_code, item_name, category, notes } = values;
       const text = JSON.stringify(values);
       if (seen.has(text)) {
         report.skipped++;
@@ -121,12 +125,29 @@ export const itemFormat: Format<Item> = {
       if (code) lineOfCode.set(code, row.line);
       seen.add(text);
       report.problems.push(...remarks);
-      const key = own_id ?? countedKey("item", product_code ?? [item_name, category]);
-      entries.push({ line: row.line, keys: [key], values });
+      const key = own_id ?? countedKey("item", product_code ?? [item_name, category, notes]);
+      entries.push({
+        line: row.line,
+        keys: [key],
+        values,
+        guesses: isNamedByNotes ? ["name"] : undefined,
+      });
     });
-    return { entries, columns: [...columns.values()] };
+    return { entries: namesakesOfCodedLast(entries), columns: [...columns.values()] };
   },
 };
+
+/** So that an earlier batch does not take by its name the item that a later row gives by its code. */
+function namesakesOfCodedLast(entries: Entry<Item>[]): Entry<Item>[] {
+  const nameOf = ({ values }: Entry<Item>): string => fold(values.item_name);
+  const coded = new Set(entries.filter(({ values }) => values.product_code).map(nameOf));
+  const { first = [], last = [] } = Object.groupBy(entries, (entry) =>
+    !entry.values.own_id && !entry.values.product_code && coded.has(nameOf(entry))
+      ? "last"
+      : "first",
+  );
+  return [...first, ...last];
+}
 
 function itemReader(
   { header, rows }: Table,
@@ -161,7 +182,9 @@ function itemReader(
     const minutes = (): number | undefined => {
       const [, hours, rest] = /^(\d{1,4}):([0-5]\d)(:00)?$/.exec(text("installation_time")) ?? [];
       if (hours) return Number(hours) * 60 + Number(rest);
-      const count = numbers.installation_time(cells[at("installation_time")]);
+      const count =
+        /^(\d+) ?min(ute)?s?$/i.exec(text("installation_time"))?.[1] ??
+        numbers.installation_time(cells[at("installation_time")]);
       if (count && !(/^\d+$/.test(count) && Number(count) < 2 ** 31))
         throw new BadRow(`${nameOf("installation_time")} is ${count}, and must be whole minutes`);
       return count ? Number(count) : undefined;

@@ -1,0 +1,159 @@
+import { describe, expect, test } from "vitest";
+import { startServer } from "../support/server.ts";
+import { addItem } from "../support/work.ts";
+import { runImport } from "./support.ts";
+
+const server = await startServer({ worker: true });
+const list = async (admin, name, fields) =>
+  (await admin.ok(`{ ${name} { nodes { ${fields} } } }`))[name].nodes;
+
+/** Imports a file twice, and checks that the second time changes nothing. */
+async function importTwice(admin, kind, file) {
+  const first = await runImport(admin, kind, file);
+  expect(await runImport(admin, kind, file)).toMatchObject({ created: 0, updated: 0 });
+  return first;
+}
+
+describe("a file about a stored customer", () => {
+  const ann = { firstName: "Ann", lastName: "Lee", email: "Ann@X.test", phone: "918-555-0101" };
+  async function after(stored, file, fields) {
+    const admin = await server.company();
+    await admin.create("customer", stored);
+    expect(await importTwice(admin, "customers", file)).toMatchObject({ created: 0, problems: [] });
+    return (await list(admin, "customers", fields))[0];
+  }
+
+  test.each([
+    [
+      "Name,Email,Phone,Mobile\nAnn Lee,Ann@X.test,,918-555-0999",
+      { phoneMobilePersonal: "918-555-0999" },
+    ],
+    ["Name,Email,Contact Phone\nAnn Lee,Ann@X.test,918-555-0999", { phoneWork: "918-555-0999" }],
+    [
+      "Name,Phone,Email,Additional Emails\nAnn Lee,918-555-0101,,son@x.test",
+      { email: "son@x.test" },
+    ],
+    ["Name,Phone,Email 1,Email 2\nAnn Lee,918-555-0101,,son@x.test", { email: "son@x.test" }],
+    ["Name,Phone,Contact Email\nAnn Lee,918-555-0101,son@x.test", { email: "son@x.test" }],
+  ])("puts a second email or number beside the main one: %j", async (file, contact) => {
+    const fields = "email phone customerContacts { nodes { email phoneWork phoneMobilePersonal } }";
+    expect(await after(ann, file, fields)).toMatchObject({
+      email: ann.email,
+      phone: ann.phone,
+      customerContacts: { nodes: [contact] },
+    });
+  });
+
+  test.each([
+    [{ companyName: "Birch Bakery" }, "Name", "Birch Bakery", [null, null, "Birch Bakery"]],
+    [{ firstName: "Eva", lastName: "Paz Ruiz" }, "Name", "Eva Paz Ruiz", ["Eva", "Paz Ruiz", null]],
+    [
+      { firstName: "Birch", lastName: "Bakery" },
+      "Company",
+      "Birch Bakery",
+      [null, null, "Birch Bakery"],
+    ],
+  ])(
+    "divides the name of %j anew only where its columns say how",
+    async (stored, header, name, parts) => {
+      const file = `${header},Phone,Notes\n${name},${ann.phone},Dog`;
+      const found = await after(
+        { ...stored, phone: ann.phone },
+        file,
+        "firstName lastName companyName",
+      );
+      expect(Object.values(found)).toEqual(parts);
+    },
+  );
+
+  test.each([
+    [ann, "Email,Notes\nann@x.test,Dog"],
+    [
+      { companyName: "A.B.C. Plumbing", email: ann.email },
+      "Company,Email,Notes\nABC Plumbing,ann@x.test,Dog",
+    ],
+  ])("finds %j by an email in another letter case", async (stored, file) => {
+    expect(await after(stored, file, "notes")).toEqual({ notes: "Dog" });
+  });
+
+  test.each([
+    ["Unpaid", "paid", "Unpaid\npaid"],
+    ["paid", "not paid", "paid\nnot paid"],
+    ["Dog", "Dog in yard", "Dog in yard"],
+  ])("adds to the note %j the note %j", async (notes, added, both) => {
+    const file = `Name,Phone,Notes\nAnn Lee,${ann.phone},${added}`;
+    expect(await after({ ...ann, notes }, file, "notes")).toEqual({ notes: both });
+  });
+
+  test("keeps a postal code of which the file has only a part", async () => {
+    const admin = await server.company();
+    for (const zip of ["07601-1234", "7601"])
+      await runImport(admin, "customers", `Name,Street,Zip\nAnn Lee,1 Elm,${zip}`);
+    expect(await list(admin, "customerAddresses", "postalCode")).toEqual([
+      { postalCode: "07601-1234" },
+    ]);
+  });
+});
+
+describe("a file about stored items", () => {
+  const book = async (admin, fields = "itemName productCode notes unitPrice") =>
+    (await list(admin, "items", fields)).map((item) =>
+      Object.values(item).join().replace(".0000", ""),
+    );
+  const filters = "Name,Description,Price\nFilter,16x25,10\nFilter,20x25,14";
+
+  test.each([
+    ["Filter,20x25,15", ["Filter,,16x25,10", "Filter,,20x25,15"]],
+    ["Filter,20x25,15\nFilter,16x25,11", ["Filter,,16x25,11", "Filter,,20x25,15"]],
+    [
+      "Filter,30x25,20\nFilter,16x25,11",
+      ["Filter,,16x25,11", "Filter,,20x25,14", "Filter,,30x25,20"],
+    ],
+  ])("tells namesakes apart by their descriptions: %j", async (rows, expected) => {
+    const [imported, typed] = [await server.company(), await server.company()];
+    await runImport(imported, "items", filters);
+    await addItem(typed, { notes: "16x25", unitPrice: "10" });
+    await addItem(typed, { notes: "20x25", unitPrice: "14" });
+    for (const admin of [imported, typed]) {
+      await importTwice(admin, "items", `Name,Description,Price\n${rows}`);
+      expect(await book(admin)).toEqual(expected);
+    }
+  });
+
+  test("reports a row that could be about either of two", async () => {
+    const admin = await server.company();
+    await runImport(admin, "items", filters);
+    expect(await importTwice(admin, "items", "Name,Price\nFilter,99")).toMatchObject({
+      skipped: 1,
+      problems: [{ line: 2, message: expect.stringContaining('Several items are named "Filter"') }],
+    });
+    expect(await book(admin)).toEqual(["Filter,,16x25,10", "Filter,,20x25,14"]);
+  });
+
+  test("gives an item to the row with its SKU, however far down that is", async () => {
+    const admin = await server.company();
+    const id = await addItem(admin, { productCode: "F1", unitPrice: "80" });
+    const between = Array.from({ length: 1000 }, (_, n) => `Part ${n},,1\n`).join("");
+    await importTwice(admin, "items", `Name,SKU,Price\nFilter,,20\n${between}Filter,F1,85`);
+    expect(await admin.get("item", id, "unitPrice")).toEqual({ unitPrice: "85.0000" });
+  });
+
+  test("prefers the item that has a SKU now to the one that had it at the last import", async () => {
+    const admin = await server.company();
+    await runImport(admin, "items", "Name,SKU,Price\nValve,V1,25");
+    await admin.update("item", (await list(admin, "items", "id"))[0].id, { productCode: "V1-OLD" });
+    await addItem(admin, { itemName: "Valve", productCode: "V1", unitPrice: "30" });
+    await importTwice(admin, "items", "Name,SKU,Price\nValve,V1,35");
+    expect(await book(admin)).toEqual(["Valve,V1-OLD,,25", "Valve,V1,,35"]);
+  });
+
+  test.each([
+    ["SKU,Description,Price\nF1,Pleated,12", "Filter,F1,Pleated,12"],
+    ["Name,SKU,Price\nFilter,f1,12", "Filter,f1,,12"],
+  ])("reprices one, and neither renames nor doubles it: %j", async (file, expected) => {
+    const admin = await server.company();
+    await addItem(admin, { productCode: "F1", unitPrice: "10" });
+    await importTwice(admin, "items", file);
+    expect(await book(admin)).toEqual([expected]);
+  });
+});
