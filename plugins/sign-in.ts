@@ -82,6 +82,8 @@ const changePassword: Mutation<{ oldPassword: string; newPassword: string }> = {
     const { rows } = await context.sql.query<{ email: string; as_employee: boolean }>(
       "select * from fg_private.caller_login()",
     );
+    // Before the count, which takes any error for a wrong guess.
+    await context.sql.query("select fg_private.require_password($1, 'newPassword')", [newPassword]);
     const signIn = await throttled(context, rows[0] as (typeof rows)[0], () =>
       call(context, "fg_private.change_password($1, $2)", [oldPassword, newPassword]),
     );

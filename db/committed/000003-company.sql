@@ -1,5 +1,5 @@
 --! Previous: sha1:c58c41078eed3a2d3db04667babb32093b458c77
---! Hash: sha1:92e9a2f2b6a9f33c4a0342ffd57ba84d5f9fb982
+--! Hash: sha1:51fdc041c91ebb76f89cfa86f2eb7f816ac9e48e
 --! Message: company
 
 --! Included 020-company/010-tenant.sql
@@ -143,8 +143,9 @@ grant update (
 create or replace function fg_private.check_time_zone() returns trigger language plpgsql set search_path = '' as $$
 begin
   if new.time_zone is distinct from coalesce(old.time_zone, 'UTC') then
+    -- Postgres takes CET and its like for abbreviations, which have no summer time, and Node for zones.
     perform fg_private.require(
-      new.time_zone !~ '^(posix|right|localtime|Factory)' and exists (select from pg_timezone_names where name = new.time_zone),
+      new.time_zone !~ '^(posix|right|localtime|Factory|[CEMW]ET$)' and exists (select from pg_timezone_names where name = new.time_zone),
       'timeZone', 'must be an IANA name such as America/Chicago');
   end if;
   return new;

@@ -1,5 +1,5 @@
---! Previous: sha1:92e9a2f2b6a9f33c4a0342ffd57ba84d5f9fb982
---! Hash: sha1:0c3e03c50bd4c781225ac8182bae68d36d8502c0
+--! Previous: sha1:51fdc041c91ebb76f89cfa86f2eb7f816ac9e48e
+--! Hash: sha1:dfe38f30fbb13c54746fca5423ae11c961758c37
 --! Message: accounts
 
 --! Included 040-accounts/010-account.sql
@@ -28,9 +28,26 @@ create or replace function fg_private.hash_password(password text, salt text def
 returns text language sql
 return public.crypt(encode(sha256(convert_to(password, 'utf8')), 'base64'), salt);
 
+create or replace function fg_private.require_password(password text, field text) returns boolean language sql
+return fg_private.require(coalesce(length(password), 0) between 8 and 1000, field, 'must have from 8 to 1,000 characters');
+grant execute on function fg_private.require_password to public;
+
 create or replace function fg_private.hash_new_password(password text, field text) returns text language sql
-return case when fg_private.require(coalesce(length(password), 0) between 8 and 1000, field, 'must have from 8 to 1,000 characters')
-  then fg_private.hash_password(password) end;
+return case when fg_private.require_password(password, field) then fg_private.hash_password(password) end;
+
+-- Someone who has left one company needs their address at the next. An employee who is only inactive keeps it.
+create or replace function fg_private.release_login(address text) returns void language plpgsql set search_path = '' as $$
+declare
+  former uuid;
+begin
+  select a.id into former from fg_private.account a join fg.employee e on (e.tenant_id, e.id) = (a.tenant_id, a.employee_id)
+  where a.email = address and (e.is_deleted or e.termination_date < fg_private.local_date(e.tenant_id))
+  for update of a for share of e;
+  if not found then return; end if;
+  delete from fg_private.email_link where account_id = former;
+  delete from fg_private.session where account_id = former;
+  delete from fg_private.account where id = former;
+end $$;
 
 create or replace function fg_private.create_account(
   email text, email_field text, phone text, password text,
@@ -40,6 +57,7 @@ declare
   address text := fg_private.limited(fg_private.normal_email(email), 254, email_field);
 begin
   perform fg_private.require_text(address, email_field), fg_private.require_email(address, email_field);
+  if employee_id is not null then perform fg_private.release_login(address); end if;
   insert into fg_private.account (tenant_id, employee_id, person_id, email, phone, password_hash)
   values (tenant_id, employee_id, person_id, address, fg_private.limited(phone, 50, 'phone'),
     fg_private.hash_new_password(password, 'password'))

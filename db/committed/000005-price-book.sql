@@ -1,5 +1,5 @@
---! Previous: sha1:0c3e03c50bd4c781225ac8182bae68d36d8502c0
---! Hash: sha1:021259f3a6bbabbb770771efee60a6691c1d29f9
+--! Previous: sha1:dfe38f30fbb13c54746fca5423ae11c961758c37
+--! Hash: sha1:9439e3240ac44281976b338280860812784ba604
 --! Message: price-book
 
 --! Included 050-price-book/010-tax-rate.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:021259f3a6bbabbb770771efee60a6691c1d29f9
---! Hash: sha1:6e3afb8d72c888b4b30b3c5107db7612c135fb7e
+--! Previous: sha1:9439e3240ac44281976b338280860812784ba604
+--! Hash: sha1:77d71208a8732783b716597ec516e0a114ff6edb
 --! Message: customers
 
 --! Included 060-customers/010-customer.sql

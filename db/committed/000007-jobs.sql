@@ -1,5 +1,5 @@
---! Previous: sha1:6e3afb8d72c888b4b30b3c5107db7612c135fb7e
---! Hash: sha1:7e4216a7b3cba2b157d7c934cd7aa08770379fc9
+--! Previous: sha1:77d71208a8732783b716597ec516e0a114ff6edb
+--! Hash: sha1:2f4787684a7b0bdd466a60a615fd5c73f008b6d8
 --! Message: jobs
 
 --! Included 070-jobs/010-job.sql
@@ -109,7 +109,7 @@ call fg_private.describe('fg.job', 'One piece of work, from estimate through wor
   is_estimate: Whether the job has an estimate.
   estimate_status: How far the estimate has come.
   estimate_date: The company's date on which the estimate was last sent.
-  estimate_send_to_email: Where the estimate goes, if not to the customer's own address.
+  estimate_send_to_email: Where the estimate goes, if not to the customer's own address. A change of customer clears it, unless it is given too.
   is_estimate_sent_to_customer: Whether the estimate was sent.
   estimate_sent_at: When the estimate was last sent.
   is_estimate_customer_approved: The customer's answer to the estimate; null until there is one.
@@ -175,6 +175,8 @@ begin
   if new.customer_id <> old.customer_id then
     takes_address := not fg_private.was_given('address_id');
     takes_rate := not fg_private.was_given('tax_rate_id');
+    -- Or the last customer would get the next one's prices.
+    if not fg_private.was_given('estimate_send_to_email') then new.estimate_send_to_email := null; end if;
   end if;
   if takes_address then
     select a.id into new.address_id
@@ -196,6 +198,8 @@ end $$;
 
 create or replace trigger _205_address_given before update of address_id on fg.job
   for each row when (new.customer_id <> old.customer_id) execute function fg_private.note_given('address_id');
+create or replace trigger _205_email_given before update of estimate_send_to_email on fg.job
+  for each row when (new.customer_id <> old.customer_id) execute function fg_private.note_given('estimate_send_to_email');
 create or replace trigger _205_tax_rate_given before update of tax_rate_id on fg.job
   for each row when (new.customer_id <> old.customer_id) execute function fg_private.note_given('tax_rate_id');
 create or replace trigger _210_defaults before insert or update of customer_id, tax_rate_id on fg.job

@@ -1,5 +1,5 @@
---! Previous: sha1:7e4216a7b3cba2b157d7c934cd7aa08770379fc9
---! Hash: sha1:656ad85319d75b74245ca03c1b6f18e5d4fbe91f
+--! Previous: sha1:2f4787684a7b0bdd466a60a615fd5c73f008b6d8
+--! Hash: sha1:07706877661eef4c14275af64ce80fced2e617cb
 --! Message: hvac
 
 --! Included 080-hvac/010-unit.sql

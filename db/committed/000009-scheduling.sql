@@ -1,5 +1,5 @@
---! Previous: sha1:656ad85319d75b74245ca03c1b6f18e5d4fbe91f
---! Hash: sha1:f3c8486e2456fc246248718ff9b95cbf4f9beddd
+--! Previous: sha1:07706877661eef4c14275af64ce80fced2e617cb
+--! Hash: sha1:04c3514a2f7f9eea37f8c8945035f22cdf7ac2b4
 --! Message: scheduling
 
 --! Included 090-scheduling/010-visits.sql

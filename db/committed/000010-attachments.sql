@@ -1,5 +1,5 @@
---! Previous: sha1:f3c8486e2456fc246248718ff9b95cbf4f9beddd
---! Hash: sha1:1c4b124eec6a3532da381a6ac294fca8210d061c
+--! Previous: sha1:04c3514a2f7f9eea37f8c8945035f22cdf7ac2b4
+--! Hash: sha1:ad32ab0122bd1b53ecda593dace7a4a56aa9c972
 --! Message: attachments
 
 --! Included 100-attachments/010-attachment.sql

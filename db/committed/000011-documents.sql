@@ -1,5 +1,5 @@
---! Previous: sha1:1c4b124eec6a3532da381a6ac294fca8210d061c
---! Hash: sha1:fe7e2d8737036a26ccf357d685823bdff53f46e2
+--! Previous: sha1:ad32ab0122bd1b53ecda593dace7a4a56aa9c972
+--! Hash: sha1:e5da05a3cd95a8298dea7b8272ac18420e5d917b
 --! Message: documents
 
 --! Included 105-documents/010-document.sql

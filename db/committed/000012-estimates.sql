@@ -1,5 +1,5 @@
---! Previous: sha1:fe7e2d8737036a26ccf357d685823bdff53f46e2
---! Hash: sha1:96d7e1650bf911aae4b96f80017544778af773ac
+--! Previous: sha1:e5da05a3cd95a8298dea7b8272ac18420e5d917b
+--! Hash: sha1:f80c11857776d5641195f00843dc80d30b58dad5
 --! Message: estimates
 
 --! Included 110-estimates/010-steps.sql
@@ -90,14 +90,17 @@ create table fg_private.approval_link (
   foreign key (tenant_id, document_id) references fg_private.document
 );
 
+-- Null once the job is deleted.
 create or replace function fg_private.create_approval_link(document_id uuid) returns text
 language plpgsql security definer set search_path = '' as $$
 declare
   token text := fg_private.new_token();
 begin
   perform fg_private.require_prices();
-  insert into fg_private.approval_link values (fg_private.token_hash(token), fg_private.tenant_id(), document_id);
-  return token;
+  insert into fg_private.approval_link select fg_private.token_hash(token), d.tenant_id, d.id
+  from fg_private.document d join fg.job j on (j.tenant_id, j.id) = (d.tenant_id, d.job_id)
+  where (d.tenant_id, d.id) = (fg_private.tenant_id(), document_id) and not j.is_deleted;
+  return case when found then token end;
 end $$;
 grant execute on function fg_private.create_approval_link to fg_employee;
 

@@ -1,5 +1,5 @@
---! Previous: sha1:96d7e1650bf911aae4b96f80017544778af773ac
---! Hash: sha1:79988036e3b70f72c901204303b70ac8f3ba5ad8
+--! Previous: sha1:f80c11857776d5641195f00843dc80d30b58dad5
+--! Hash: sha1:77902a156019a88a590079f235d7ba4035a82907
 --! Message: billing
 
 --! Included 120-billing/010-invoice.sql

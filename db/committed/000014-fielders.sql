@@ -1,5 +1,5 @@
---! Previous: sha1:79988036e3b70f72c901204303b70ac8f3ba5ad8
---! Hash: sha1:0413a91a5bef296fddfa545b771b7e5353b50a18
+--! Previous: sha1:77902a156019a88a590079f235d7ba4035a82907
+--! Hash: sha1:4cc767c8bad500f23b2f22155a62f5fc6e2829e9
 --! Message: fielders
 
 --! Included 130-fielders/010-invitations.sql

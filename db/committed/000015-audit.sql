@@ -1,5 +1,5 @@
---! Previous: sha1:0413a91a5bef296fddfa545b771b7e5353b50a18
---! Hash: sha1:5d71f719de5ec6677e2b2b07ce709999947657c2
+--! Previous: sha1:4cc767c8bad500f23b2f22155a62f5fc6e2829e9
+--! Hash: sha1:868d5c285be969d8107323bd3b0854470cdf90a7
 --! Message: audit
 
 --! Included 135-audit/010-audit-event.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5d71f719de5ec6677e2b2b07ce709999947657c2
---! Hash: sha1:84e9190cbca68d079ff0c914a6d94125a85dc1a1
+--! Previous: sha1:868d5c285be969d8107323bd3b0854470cdf90a7
+--! Hash: sha1:3d13d2dd8e277bb9f047748b1f3290d1b2a708f1
 --! Message: tasks
 
 --! Included 140-tasks/010-types.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:84e9190cbca68d079ff0c914a6d94125a85dc1a1
---! Hash: sha1:6782c9c687424a2d806b38521065a186151703b2
+--! Previous: sha1:3d13d2dd8e277bb9f047748b1f3290d1b2a708f1
+--! Hash: sha1:b33a9310137eeccb4d8be7a6f6c416a6ae5c4bea
 --! Message: events
 
 --! Included 142-events/010-events.sql
@@ -10,6 +10,7 @@ create view fg_private.step (event, column_name, new_value) as values
   ('estimate.rejected', 'estimate_status', '"REJECTED"'),
   ('estimate.closed', 'estimate_status', '"CLOSED"'),
   ('job.scheduled', 'job_schedule_start_datetime', null),
+  ('job.scheduled', 'job_schedule_duration', null),
   ('job.unscheduled', 'job_schedule_start_datetime', 'null'),
   ('job.on_my_way', 'job_on_my_way_datetime', null),
   ('job.started', 'job_status', '"IN_PROGRESS"'),
@@ -32,8 +33,9 @@ declare
 begin
   if change.table_name <> 'job' or change.operation <> 'UPDATE' then return own; end if;
   return own || array(
-    select event from fg_private.step
-    where coalesce(change.new_values -> column_name = new_value, change.new_values -> column_name <> 'null'));
+    select event from (select *, row_number() over () as place from fg_private.step) step
+    where coalesce(change.new_values -> column_name = new_value, change.new_values -> column_name <> 'null')
+    group by event order by min(place));
 end $$;
 
 create or replace function fg.event_types() returns text[] language sql stable security definer set search_path = '' as $$

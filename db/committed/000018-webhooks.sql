@@ -1,5 +1,5 @@
---! Previous: sha1:6782c9c687424a2d806b38521065a186151703b2
---! Hash: sha1:2bf24b952fbc7af383a3a84ed47d7d7241c52b7b
+--! Previous: sha1:b33a9310137eeccb4d8be7a6f6c416a6ae5c4bea
+--! Hash: sha1:6b99c79541ce9edafe8252f3ba0c37b11d905de0
 --! Message: webhooks
 
 --! Included 144-webhooks/010-endpoint.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:2bf24b952fbc7af383a3a84ed47d7d7241c52b7b
---! Hash: sha1:5948e231b3fed4ae8ebf052faeddef0649430cdb
+--! Previous: sha1:6b99c79541ce9edafe8252f3ba0c37b11d905de0
+--! Hash: sha1:119547c05b0a4837f584f4b7898a21302db87724
 --! Message: agents
 
 --! Included 146-agents/010-route.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5948e231b3fed4ae8ebf052faeddef0649430cdb
---! Hash: sha1:e37d4ce6e0693e921961914b1c3996daaa7abeda
+--! Previous: sha1:119547c05b0a4837f584f4b7898a21302db87724
+--! Hash: sha1:94b0d463b73e871ca379308c63b99da2fa989737
 --! Message: schedules
 
 --! Included 148-schedules/010-recurring-job.sql
@@ -207,7 +207,11 @@ create or replace function fg_private.run_schedules(at timestamptz default now()
 language sql set search_path = '' as $$
   with fresh as (
     insert into fg_private.fired select task, payload, at from fg_private.due_tasks(at) order by task, payload
-    on conflict do nothing returning task, payload)
+    on conflict do nothing returning task, payload),
+  -- The last reminder of a visit must name its time, also if the visit moves back to one that it had.
+  outdated as (
+    delete from fg_private.fired f using fresh
+    where f.task = 'send-visit-reminder' and fresh.task = f.task and f.payload - 'startsAt' = fresh.payload - 'startsAt')
   select count(fg_private.enqueue(task, payload)) from fresh
 $$;
 
@@ -226,7 +230,7 @@ language sql stable security definer set search_path = '' as $$
     left join fg.customer_address a on (a.tenant_id, a.id) = (j.tenant_id, j.address_id)
     where (b.tenant_id, b.employee_id) = (e.tenant_id, e.id)
       and b.ends_at > coalesce(start, day::timestamp at time zone t.time_zone)
-      and case when day is null then (b.job_id, b.phase, b.starts_at) = (job, visit_phase, start) and b.started_at is null
+      and case when day is null then (b.job_id, b.phase, b.starts_at) = (job, visit_phase, start) and b.started_at is null and start > now()
         else b.starts_at < (day + 1)::timestamp at time zone t.time_zone end)
   from fg.employee e join fg.tenant t on t.id = e.tenant_id
   where (e.tenant_id, e.id) = (fg_private.tenant_id(), employee) and fg_private.is_admin()

@@ -1,5 +1,5 @@
---! Previous: sha1:e37d4ce6e0693e921961914b1c3996daaa7abeda
---! Hash: sha1:049ab8e8831edb01f5bb2d1c8a91ab2d42253f9c
+--! Previous: sha1:94b0d463b73e871ca379308c63b99da2fa989737
+--! Hash: sha1:f243f38684569526ea2d8545b1db10232c3d7228
 --! Message: workflows
 
 --! Included 150-workflows/010-run.sql
@@ -71,7 +71,7 @@ $$;
 create or replace function fg_private.workflow_outcome(workflow fg.workflow, job fg.job) returns text language sql stable
 return (
   select case
-    when job.is_deleted then 'DELETED'
+    when job.is_deleted or (select is_deleted from fg.customer where (tenant_id, id) = (job.tenant_id, job.customer_id)) then 'DELETED'
     when workflow = 'ESTIMATE_FOLLOW_UP' then case
       when job.estimate_status <> 'AWAITING_APPROVAL' then job.estimate_status::text
       when job.is_invoice then 'INVOICED'

@@ -1,5 +1,5 @@
---! Previous: sha1:049ab8e8831edb01f5bb2d1c8a91ab2d42253f9c
---! Hash: sha1:6e4ea9a4680c92c1e89a7943536098b880376ab0
+--! Previous: sha1:f243f38684569526ea2d8545b1db10232c3d7228
+--! Hash: sha1:aee7ed74fe8b31ac889bbbfe4aedaa107adf748b
 --! Message: dispatch
 
 --! Included 155-dispatch/010-dispatch.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:6e4ea9a4680c92c1e89a7943536098b880376ab0
---! Hash: sha1:21ce278efa786f6473e4b8c1e8186a742000c0bb
+--! Previous: sha1:aee7ed74fe8b31ac889bbbfe4aedaa107adf748b
+--! Hash: sha1:4e8d23761218215ccbf21d39e3dfe9c570c43cf2
 --! Message: sync
 
 --! Included 160-sync/010-changes.sql

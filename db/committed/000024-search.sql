@@ -1,5 +1,5 @@
---! Previous: sha1:21ce278efa786f6473e4b8c1e8186a742000c0bb
---! Hash: sha1:c65d41003c627bfb61e2b245826f5a9f0c5c1f1e
+--! Previous: sha1:4e8d23761218215ccbf21d39e3dfe9c570c43cf2
+--! Hash: sha1:1a6a2f028de9603207e8c59065a540b308fe9853
 --! Message: search
 
 --! Included 170-search/010-entries.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:c65d41003c627bfb61e2b245826f5a9f0c5c1f1e
---! Hash: sha1:d4546ca23aede74b2063a011596c8a098c670da6
+--! Previous: sha1:1a6a2f028de9603207e8c59065a540b308fe9853
+--! Hash: sha1:3f6f3428a48f6df94a948743ed3378888be662e4
 --! Message: import
 
 --! Included 175-import/010-import.sql
@@ -266,14 +266,21 @@ begin
     (select started_at from fg_private.import i where i.tenant_id = fg_private.tenant_id() and i.id = import), 'infinity');
 end $$;
 
+-- A definer's, because under row-level security `lower` cannot use an index.
+create index customer_lower_email on fg.customer (tenant_id, lower(email)) where email is not null;
+create or replace function fg_private.customers_by_email(emails text[]) returns uuid[]
+language sql stable security definer set search_path = '' set enable_seqscan = off as $$
+  select array(select found.id from unnest(emails) wanted, lateral (
+    select id from fg.customer where tenant_id = (select fg_private.admin_tenant_id()) and lower(email) = lower(wanted) and email is not null offset 0) found)
+$$;
+
 -- The stored customers that a batch could be about, oldest first. The caller tells which are.
 create or replace function fg_private.import_customer_candidates(import uuid, ids uuid[], names text[], emails text[])
 returns setof jsonb language sql stable set search_path = '' as $$
   select to_jsonb(c) || jsonb_build_object(
     'addresses', array(select to_jsonb(a) from fg.customer_address a where a.customer_id = c.id and not a.is_deleted order by a.id),
     'contacts', array(select to_jsonb(p) from fg.customer_contact p where p.customer_id = c.id and not p.is_deleted order by p.id))
-  from fg_private.unclaimed_rows(import, 'customer', ids || array(
-      select found.id from unnest(emails) wanted, lateral (select id from fg.customer where email = wanted offset 0) found), names) candidate,
+  from fg_private.unclaimed_rows(import, 'customer', ids || fg_private.customers_by_email(emails), names) candidate,
     lateral (select * from fg.customer where id = candidate limit 1) c
   where not c.is_deleted order by c.id
 $$;
@@ -289,7 +296,7 @@ returns setof jsonb language sql stable set search_path = '' as $$
 $$;
 
 grant execute on function
-  fg_private.imported_rows, fg_private.save_import_keys, fg_private.unclaimed_rows,
+  fg_private.imported_rows, fg_private.save_import_keys, fg_private.unclaimed_rows, fg_private.customers_by_email,
   fg_private.import_customer_candidates, fg_private.import_item_candidates
 to fg_employee;
 --! EndIncluded 175-import/030-matching.sql
@@ -385,7 +392,7 @@ end $$;
 create or replace function fg_private.import_tax_rate(wanted text, rate numeric, may_create boolean) returns uuid
 language plpgsql set search_path = '' as $$
 declare
-  tax_rate uuid := (select id from fg.tax_rate where name = wanted and percent = rate order by is_deleted, id limit 1);
+  tax_rate uuid := (select id from fg.tax_rate where name = wanted and percent = rate and not is_deleted order by id limit 1);
 begin
   if tax_rate is null and may_create then
     insert into fg.tax_rate (name, percent) values (wanted, rate) returning id into tax_rate;

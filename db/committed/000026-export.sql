@@ -1,5 +1,5 @@
---! Previous: sha1:d4546ca23aede74b2063a011596c8a098c670da6
---! Hash: sha1:8798dce012c14aef6425b95a72fc12595928976f
+--! Previous: sha1:3f6f3428a48f6df94a948743ed3378888be662e4
+--! Hash: sha1:8ff3df97bf713a53de1358e80b0dc29157626aeb
 --! Message: export
 
 --! Included 178-export/010-records.sql
@@ -44,7 +44,7 @@ begin
       fg_private.yes_no(case when d.id is not null then d.id is not distinct from c.primary_contact_id end) as "Contact Is Primary",
       d.address_id as "Contact Address ID", fg_private.tags_cell(d.tags) as "Contact Tags", d.notes as "Contact Notes"
     from fg.customer c
-    left join fg.tax_rate t on t.id = c.tax_rate_id
+    left join fg.tax_rate t on t.id = c.tax_rate_id and not t.is_deleted
     left join lateral (
       select * from (
         select row_number() over (order by id) as n, id as place_id, name, address_one, address_two, city, state, postal_code,

@@ -1,5 +1,5 @@
---! Previous: sha1:8798dce012c14aef6425b95a72fc12595928976f
---! Hash: sha1:41e2c77e29a10e67c937baf3047277ccd1579007
+--! Previous: sha1:8ff3df97bf713a53de1358e80b0dc29157626aeb
+--! Hash: sha1:86ae01b5816b46ec7fdd8380a268f5d926ab1261
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

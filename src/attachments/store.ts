@@ -80,7 +80,9 @@ export async function storeAttachment(
       [id, ...identity],
     );
     if (!same.rowCount)
-      throw new ApiError("CONFLICT", "Another attachment has this id.", { field: "id" });
+      throw new ApiError("CONFLICT", "Another attachment has this id or Idempotency-Key.", {
+        field: "id",
+      });
   }
   return { id, contentType, byteSize: content.length, sha256, isNew: Boolean(rowCount) };
 }

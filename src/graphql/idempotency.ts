@@ -12,6 +12,11 @@ const signIns = new Set([
   "enterCompany",
 ]);
 
+export function checkKey(key: string): void {
+  if (!/^[ -~]{1,255}$/.test(key))
+    throw badInput("Idempotency-Key", "must have from 1 to 255 printable ASCII characters");
+}
+
 /** Runs `mutate` unless this key has been used, in the transaction that also stores the key. */
 export async function once(
   { encryption }: Services,
@@ -29,8 +34,7 @@ export async function once(
   ) {
     return mutate();
   }
-  if (!/^[ -~]{1,255}$/.test(key))
-    throw badInput("Idempotency-Key", "must have from 1 to 255 printable ASCII characters");
+  checkKey(key);
 
   const content = JSON.stringify(
     [document.ast.loc?.source.body, operation.name?.value, request.variables],

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { expect, test } from "vitest";
+import { hire } from "../support/client.ts";
 import { samplePng } from "../support/images.ts";
 import { startServer } from "../support/server.ts";
 import { addJob } from "../support/work.ts";
@@ -113,4 +114,16 @@ test("an upload without a company is refused", async () => {
     (await upload({ jobId }, png, {}, server.anonymous)).status,
     (await upload({ jobId }, png, {}, await server.person())).status,
   ]).toEqual([401, 403]);
+});
+
+test("an upload with an Idempotency-Key is stored once, for each caller", async () => {
+  const headers = { "idempotency-key": "photo 1" };
+  const both = await Promise.all([1, 2].map(() => upload({ jobId }, png, headers)));
+  expect(both.map(({ status }) => status).sort()).toEqual([200, 201]);
+  expect(both[0].id).toBe(both[1].id);
+  expect((await admin.fetch(`/attachments/${both[0].id}`)).status).toBe(200);
+  expect(await upload({ jobId }, samplePng({ width: 9 }), headers)).toMatchObject({
+    code: "CONFLICT",
+  });
+  expect(await upload({ jobId }, png, headers, await hire(admin))).toMatchObject({ status: 201 });
 });

@@ -51,6 +51,7 @@ test.each([
 
 test.each([
   [{ timeZone: "Mars/Olympus" }, "timeZone"],
+  [{ timeZone: "CET" }, "timeZone"],
   [{ currency: "ZZZ" }, "currency"],
   [{ locale: "english" }, "locale"],
 ])("a bad company setting is refused: %o", async (patch, field) => {

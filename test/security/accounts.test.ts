@@ -285,3 +285,36 @@ test("sign-up is closed in production", async () => {
     }),
   ).rejects.toMatchObject({ code: "FORBIDDEN" });
 });
+
+test.each([
+  [{ isActive: false }, "CONFLICT"],
+  [{ terminationDate: "2999-01-01" }, "CONFLICT"],
+  [{ terminationDate: "2020-01-01" }, "ok"],
+  ["deleted", "ok"],
+])("hiring another company's employee who is %j gives %s", async (state, outcome) => {
+  const [employee, next] = [await hire(admin), await server.company()];
+  await server.mail(employee.email, /Verify/);
+  await (state === "deleted"
+    ? admin.mutate("deleteEmployee", { id: employee.id })
+    : admin.update("employee", employee.id, state));
+  const input = { firstName: "Eli", loginEmail: employee.email, password };
+  expect(await outcomes([next.mutate("registerEmployee", input)])).toEqual([outcome]);
+  if (outcome !== "ok") return;
+  const moved = await signIn(server.url, "Console", employee.email);
+  expect(await moved.ok("{ currentTenant { id } }")).toEqual({
+    currentTenant: { id: next.tenantId },
+  });
+  expect(await refresh(employee.refreshToken)).toEqual({ jwtToken: null, refreshToken: null });
+});
+
+test("a new password that is too short counts as no wrong guess", async () => {
+  const employee = await hire(admin);
+  const change = (newPassword) =>
+    employee.mutate("changePassword", { oldPassword: password, newPassword }, "jwtToken");
+  for (let n = 0; n < 11; n++)
+    await expect(change("short")).rejects.toMatchObject({
+      code: "BAD_USER_INPUT",
+      field: "newPassword",
+    });
+  expect((await change("long enough now")).jwtToken).toEqual(expect.any(String));
+});

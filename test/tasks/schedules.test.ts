@@ -110,6 +110,22 @@ test("a visit's reminder comes once, again when the visit moves, and not once it
   expect(await mailsTo(doesNot)).toEqual([]);
 });
 
+test("a visit that moves back is reminded of again, and one whose mail comes too late is not", async () => {
+  const admin = await company({ visitReminderMinutes: 1440 });
+  const employee = await hire(admin, { isEmailEventReminder: true });
+  const { id: jobId } = await book(admin, "2043-07-03T14:00:00Z", [employee]);
+  async function remind(start, at) {
+    await admin.mutate("scheduleJob", { jobId, start, durationMinutes: 60 });
+    await tick(at);
+    await tick(at);
+    return (await mailsTo(employee)).length;
+  }
+  expect(await remind("2043-07-03T14:00:00Z", "2043-07-03T10:00:00Z")).toBe(1);
+  expect(await remind("2043-07-03T19:00:00Z", "2043-07-03T10:01:00Z")).toBe(2);
+  expect(await remind("2043-07-03T14:00:00Z", "2043-07-03T10:02:00Z")).toBe(3);
+  expect(await remind("2020-07-03T14:00:00Z", "2020-07-03T10:00:00Z")).toBe(3);
+});
+
 test("a task's own schedule is caught up once after downtime, however many workers come back", async () => {
   const alone = await startServer();
   let runs = 0;

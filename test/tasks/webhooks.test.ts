@@ -84,6 +84,7 @@ test("each step of a job is an event, once, and deliveries make none", async () 
     ["scheduleJob", "job.scheduled", visit],
     ["unscheduleJob", "job.unscheduled"],
     ["scheduleJob", "job.scheduled", visit],
+    ["scheduleJob", "job.scheduled", { ...visit, durationMinutes: 180 }],
     ["markOnMyWay", "job.on_my_way"],
     ["startJob", "job.started"],
     ["completeJob", "job.completed"],

@@ -105,6 +105,17 @@ test.each([
   expect(await reminders()).toEqual([]);
 });
 
+test("a deleted customer is reminded no more", async () => {
+  const { admin, jobId, run, reminders, passDays } = await follow("sendEstimate");
+  await quiet();
+  await admin.mutate("deleteCustomer", {
+    id: (await admin.get("job", jobId, "customerId")).customerId,
+  });
+  await passDays(4);
+  expect(await reminders()).toEqual([]);
+  expect(await run()).toMatchObject({ status: "COMPLETED", outcome: "DELETED" });
+});
+
 test("an overdue invoice is reminded of with its balance, once after a long gap, until it is paid", async () => {
   const { admin, jobId, run, reminders, passDays } = await follow("issueInvoice", {
     invoiceReminderDays: 5,

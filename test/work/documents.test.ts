@@ -5,6 +5,7 @@ import { expect, test } from "vitest";
 import { samplePng } from "../support/images.ts";
 import { startServer } from "../support/server.ts";
 import { addJob, linkIn, step, submit } from "../support/work.ts";
+import { settled } from "../tasks/support.ts";
 
 const server = await startServer({ worker: true });
 const admin = await server.company();
@@ -208,4 +209,27 @@ test("an estimate's preview has the date that sending it now would give", async 
   const [page] = await pagesOf(await download(admin, `/documents/jobs/${jobId}/estimate.pdf`));
   expect(page).toMatch(/, 20[2-9]\d/);
   expect(page).not.toContain("2001");
+});
+
+test("a job that moves to another customer no longer mails the last one's address", async () => {
+  const estimateSendToEmail = "landlord@example.test";
+  const jobId = await addJob(admin, [], { estimateSendToEmail });
+  async function move(patch) {
+    const { id: customerId } = await admin.create("customer", { email: "next@example.test" });
+    return admin.update("job", jobId, { customerId, ...patch }, "estimateSendToEmail");
+  }
+  expect(await move({ estimateSendToEmail })).toEqual({ estimateSendToEmail });
+  expect(await move({})).toEqual({ estimateSendToEmail: null });
+  await step(admin, "sendEstimate", jobId);
+  await server.mail("next@example.test");
+});
+
+test("an estimate whose job is deleted before the mail leaves is not sent", async () => {
+  const email = "withdrawn@example.test";
+  const jobId = await addJob(admin, [], {}, { email });
+  await admin.ok(
+    `mutation { sendEstimate(input: {jobId: "${jobId}"}) { __typename } deleteJob(input: {id: "${jobId}"}) { __typename } }`,
+  );
+  await settled(server, "send-estimate");
+  expect((await server.outbox()).map(({ to }) => to[0].address)).not.toContain(email);
 });

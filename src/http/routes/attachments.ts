@@ -2,7 +2,10 @@ import { pipeline } from "node:stream/promises";
 import express from "express";
 import { z } from "zod";
 import { checkContent, readContent, storeAttachment } from "../../attachments/store.ts";
+import { callerKey } from "../../auth/caller.ts";
 import { ApiError } from "../../errors.ts";
+import { checkKey } from "../../graphql/idempotency.ts";
+import { keyOf } from "../../transfer/entries.ts";
 import { id, idParameter, readParameters, text } from "../parameters.ts";
 import type { AddRoutes } from "../route.ts";
 
@@ -32,6 +35,11 @@ const addRoutes: AddRoutes = (app, { services: { database, config }, gate }) => 
     express.raw({ type: () => true, limit: config.limits.attachmentBytes, inflate: false }),
     async (req, res) => {
       const given = readParameters(upload, req.query);
+      const key = req.get("idempotency-key");
+      if (key !== undefined) {
+        checkKey(key);
+        given.id ??= keyOf(callerKey(res.locals.caller), key);
+      }
       const content: Buffer = req.body ?? Buffer.alloc(0);
       const contentType = await checkContent(content, given.kind);
       const { isNew, ...stored } = await database.transaction(res.locals.caller, (sql) =>

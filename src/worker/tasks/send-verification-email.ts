@@ -6,9 +6,11 @@ export default defineTask({
   payload: z.object({ accountId: z.guid(), tenantId: z.guid().optional() }),
   async run({ accountId }, { services: { database, mailer, config } }) {
     const { rows } = await database.owner.query(
-      "select * from fg_private.create_email_link($1, 'verify', interval '3 days')",
+      "select link.* from fg_private.account a, fg_private.create_email_link(a.id, 'verify', interval '3 days') link where a.id = $1",
       [accountId],
     );
+    // The address has gone to a new login meanwhile.
+    if (!rows[0]) return;
     const { email, token } = rows[0];
     await mailer.send({
       to: email,
