@@ -19,6 +19,8 @@ export interface Entry<Values> {
   values: Values;
   /** What the row does not give and the reader made up from another cell. It replaces nothing that is stored. */
   guesses?: Guess[];
+  /** Whether another item of the file has its name, in whichever batch. */
+  hasNamesake?: boolean;
 }
 
 export type Guess = "name" | "email" | "phone";

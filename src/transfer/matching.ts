@@ -60,10 +60,15 @@ export async function matchEntries<Values extends { own_id?: string }, Row exten
     return row && isSure(row, entry.values) ? claim(row) : undefined;
   });
   const unknown = entries.filter((_, index) => !matches[index]).map(({ values }) => values);
-  for (const find of finders(await candidates([], unknown)))
-    matches = entries.map(
-      (entry, index) => matches[index] ?? claim(find(entry.values, keyed(entry))),
-    );
+  for (const find of finders(await candidates([], unknown))) {
+    // Until it finds no more: a row that one entry takes can leave another with a single choice.
+    for (let before = -1; before < claimed.size; ) {
+      before = claimed.size;
+      matches = entries.map(
+        (entry, index) => matches[index] ?? claim(find(entry.values, keyed(entry))),
+      );
+    }
+  }
   return matches;
 }
 

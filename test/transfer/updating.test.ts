@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { startServer } from "../support/server.ts";
 import { addItem } from "../support/work.ts";
-import { runImport } from "./support.ts";
+import { runImport, upload } from "./support.ts";
 
 const server = await startServer({ worker: true });
 const list = async (admin, name, fields) =>
@@ -79,10 +79,24 @@ describe("a file about a stored customer", () => {
   test.each([
     ["Unpaid", "paid", "Unpaid\npaid"],
     ["paid", "not paid", "paid\nnot paid"],
-    ["Dog", "Dog in yard", "Dog in yard"],
+    ["Gate 123", "Gate 12", "Gate 123\nGate 12"],
+    ["Dog\nGate 12", '"Cat\nGate 12"', "Dog\nGate 12\nCat"],
   ])("adds to the note %j the note %j", async (notes, added, both) => {
     const file = `Name,Phone,Notes\nAnn Lee,${ann.phone},${added}`;
     expect(await after({ ...ann, notes }, file, "notes")).toEqual({ notes: both });
+  });
+
+  test("leaves the name of its own contact whole when the columns divide it anew", async () => {
+    const admin = await server.company();
+    for (const header of ["Name", "Company"])
+      await importTwice(
+        admin,
+        "customers",
+        `${header},Email,Mobile\nBirch Bakery,b@x.test,${ann.phone}`,
+      );
+    expect(await list(admin, "customerContacts", "firstName lastName")).toEqual([
+      { firstName: "Birch", lastName: "Bakery" },
+    ]);
   });
 
   test("keeps a postal code of which the file has only a part", async () => {
@@ -130,10 +144,31 @@ describe("a file about stored items", () => {
     expect(await book(admin)).toEqual(["Filter,,16x25,10", "Filter,,20x25,14"]);
   });
 
+  const between = Array.from({ length: 1000 }, (_, n) => `Part ${n},,1\n`).join("");
+
+  test("overwrites no namesake from a later batch, as the dry run says", async () => {
+    const admin = await server.company();
+    await runImport(admin, "items", filters);
+    const file = `Name,Description,Price\nFilter,16x25,10\n${between}Filter,30x30,30`;
+    const counts = { created: 1001, updated: 0 };
+    expect(await upload(admin, "items?dryRun=true", file)).toMatchObject(counts);
+    expect(await importTwice(admin, "items", file)).toMatchObject(counts);
+  });
+
+  test("settles at once a row that a later one leaves with a single choice", async () => {
+    const admin = await server.company();
+    await runImport(admin, "items", "Name,Category,Price\nFilter,A,10\nFilter,B,20");
+    await importTwice(
+      admin,
+      "items",
+      "Name,Category,Description,Price\nFilter,,,99\nFilter,A,new,11",
+    );
+    expect(await book(admin, "unitPrice")).toEqual(["11", "99"]);
+  });
+
   test("gives an item to the row with its SKU, however far down that is", async () => {
     const admin = await server.company();
     const id = await addItem(admin, { productCode: "F1", unitPrice: "80" });
-    const between = Array.from({ length: 1000 }, (_, n) => `Part ${n},,1\n`).join("");
     await importTwice(admin, "items", `Name,SKU,Price\nFilter,,20\n${between}Filter,F1,85`);
     expect(await admin.get("item", id, "unitPrice")).toEqual({ unitPrice: "85.0000" });
   });

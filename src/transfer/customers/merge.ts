@@ -74,7 +74,12 @@ export function mergeCustomer(
   const contactIds = pair(contacts, stored?.contacts, contactKey, mayBeSame).map(([part, old]) => {
     const rowId = old?.id ?? nextId();
     const address = addresses.findIndex(({ own_id }) => own_id && own_id === part.own_address_id);
-    write("contacts", old, Object.assign({ address_id: addressIds[address] }, part), rowId);
+    write(
+      "contacts",
+      old,
+      Object.assign({ address_id: addressIds[address] }, part, old && dividedOnce(old, part)),
+      rowId,
+    );
     return rowId;
   });
 
@@ -131,6 +136,17 @@ function withFullerPostalCode(old: Address, address: Address): Address {
   return isFuller ? { ...address, postal_code: old.postal_code } : address;
 }
 
+/** Where two divide one name differently: our own export's way, or else the stored one, and never a mix. */
+function dividedOnce(old: Contact, contact: Contact): object | undefined {
+  if (
+    fold(fullName(old)) !== fold(fullName(contact)) ||
+    fold(old.first_name) === fold(contact.first_name)
+  )
+    return undefined;
+  const { first_name = null, last_name = null } = contact.own_id ? contact : old;
+  return { first_name, last_name };
+}
+
 /** A contact with another email or number is added beside its namesake, so that both are kept. */
 function mayBeSame(row: Contact, contact: Contact): boolean {
   const agree = (a = "", b = ""): boolean => !a || !b || a === b;
@@ -143,10 +159,7 @@ function mayBeSame(row: Contact, contact: Contact): boolean {
 /** Notes and tags are added to those that are stored, which someone may have typed since. */
 function withOldText(old: Part, part: Part, { remark }: Tools): Part {
   const merged = { ...part };
-  // From the start of a line, since "not paid" does not say "paid".
-  const says = (text: string, other: string): boolean => `\n${text}`.includes(`\n${other}`);
-  if (old.notes && part.notes && !says(part.notes, old.notes))
-    merged.notes = says(old.notes, part.notes) ? old.notes : `${old.notes}\n${part.notes}`;
+  if (old.notes && part.notes) merged.notes = withLines(old.notes, part.notes);
   if (old.tags && part.tags)
     merged.tags = [...old.tags, ...part.tags.filter((tag) => !old.tags?.includes(tag))];
   if ([...(merged.notes ?? "")].length > lengths.notes) {
@@ -158,4 +171,11 @@ function withOldText(old: Part, part: Part, { remark }: Tools): Part {
     merged.tags = old.tags;
   }
   return merged;
+}
+
+/** By whole lines, since "not paid" does not say "paid", nor "Gate 123" say "Gate 12". */
+function withLines(old: string, added: string): string {
+  const linesOf = (text: string): string[] => text.split(/\r?\n/).map((line) => line.trim());
+  const known = new Set(["", ...linesOf(old)]);
+  return [old, ...linesOf(added).filter((line) => !known.has(line))].join("\n");
 }

@@ -1,7 +1,7 @@
 import { fold } from "../cells.ts";
 import type { Entry } from "../entries.ts";
 import { type BatchContext, type Finder, matchEntries, type Stored } from "../matching.ts";
-import type { Item } from "./read.ts";
+import { type Item, textKey } from "./read.ts";
 
 export type StoredItem = Stored<Item> & { item_category_id?: string };
 
@@ -15,7 +15,7 @@ export async function matchItems(
 ): Promise<{ matches: (StoredItem | undefined)[]; unclear: Set<Item> }> {
   const { sql, importId, claimed } = context;
   const isFree = ({ id }: StoredItem): boolean => !claimed.has(id);
-  const inBatch = Map.groupBy(entries, ({ values }) => textKey(values.item_name));
+  const withNamesakes = new Set(entries.filter((it) => it.hasNamesake).map((it) => it.values));
   const unclear = new Set<Item>();
 
   async function candidates(ids: string[], unknown: Item[]): Promise<StoredItem[]> {
@@ -50,9 +50,10 @@ export async function matchItems(
       (item) => {
         const all = namesakes(item);
         // Another description is a new wording if the name is alone on both sides, and otherwise another item.
-        const isAlone = all.length === 1 && inBatch.get(textKey(item.item_name))?.length === 1;
+        const isAlone = all.length === 1 && !withNamesakes.has(item);
         const found = all.filter((row) => isFree(row) && (isAlone || !contradicts(row, item)));
         if (found.length > 1) unclear.add(item);
+        else unclear.delete(item);
         return only(found);
       },
     ];
@@ -61,11 +62,6 @@ export async function matchItems(
   const isSure = (row: StoredItem, item: Item): boolean =>
     Boolean(item.own_id) || (row.product_code ?? "") === (item.product_code ?? "");
   return { matches: await matchEntries(context, entries, candidates, finders, isSure), unclear };
-}
-
-/** Punctuation counts here: 1/2" pipe is not 12" pipe. */
-export function textKey(text: string): string {
-  return text.toLowerCase().replace(/\s+/g, " ").trim();
 }
 
 const differ = (a: string | undefined, b: string | undefined): boolean =>

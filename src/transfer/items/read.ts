@@ -133,13 +133,17 @@ export const itemFormat: Format<Item> = {
         guesses: isNamedByNotes ? ["name"] : undefined,
       });
     });
+    for (const namesakes of Map.groupBy(entries, ({ values }) =>
+      textKey(values.item_name),
+    ).values())
+      if (namesakes.length > 1) for (const entry of namesakes) entry.hasNamesake = true;
     return { entries: namesakesOfCodedLast(entries), columns: [...columns.values()] };
   },
 };
 
 /** So that an earlier batch does not take by its name the item that a later row gives by its code. */
 function namesakesOfCodedLast(entries: Entry<Item>[]): Entry<Item>[] {
-  const nameOf = ({ values }: Entry<Item>): string => fold(values.item_name);
+  const nameOf = ({ values }: Entry<Item>): string => textKey(values.item_name);
   const coded = new Set(entries.filter(({ values }) => values.product_code).map(nameOf));
   const { first = [], last = [] } = Object.groupBy(entries, (entry) =>
     !entry.values.own_id && !entry.values.product_code && coded.has(nameOf(entry))
@@ -227,6 +231,11 @@ function itemReader(
       is_active: yesNo("is_active"),
     });
   };
+}
+
+/** Punctuation counts here: 1/2" pipe is not 12" pipe. */
+export function textKey(text: string): string {
+  return text.toLowerCase().replace(/\s+/g, " ").trim();
 }
 
 function readType(text: string): Item["item_type"] {

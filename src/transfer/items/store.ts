@@ -1,8 +1,8 @@
 import { quote } from "../cells.ts";
 import { type Entry, given } from "../entries.ts";
 import { type BatchContext, differs, newIds, type Outcome, saveKeys } from "../matching.ts";
-import { defaultCategory, matchItems, type StoredItem, textKey } from "./match.ts";
-import type { Item } from "./read.ts";
+import { defaultCategory, matchItems, type StoredItem } from "./match.ts";
+import { type Item, textKey } from "./read.ts";
 
 export async function storeItems(context: BatchContext, entries: Entry<Item>[]): Promise<Outcome> {
   const { sql, importId } = context;
@@ -44,7 +44,7 @@ export async function storeItems(context: BatchContext, entries: Entry<Item>[]):
       .filter(({ values }) => unclear.has(values))
       .map(({ line, values }) => ({
         line,
-        message: `Several items are named ${quote(values.item_name)}. Give the SKU, category or description of one. The row was skipped.`,
+        message: `Several items are named ${quote(values.item_name)}. Give the category or description of one. The row was skipped.`,
       })),
   };
 }
