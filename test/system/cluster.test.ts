@@ -74,9 +74,20 @@ test("a rolling restart of two servers drops no request, and two workers run eac
   const receiver = await listen();
   await admin.mutate("createWebhookEndpoint", { url: receiver.url, events: ["customer.created"] });
 
-  // As a load balancer does, a client goes on to the other server only if its connection was refused.
   const clients = servers.map(({ url }) => createClient(url, admin.token));
   const write = (n) => clients[n % 2].create("customer", { lastName: "Rolling" });
+  // As a load balancer does, a client goes on to the other server only if its connection was refused.
+  // The kernel resets one that is still in its queue when the port closes, and then the next is refused.
+  async function balance(n) {
+    const isGone = ({ cause }) => cause?.code === "ECONNREFUSED";
+    return write(n).catch(async (error) => {
+      const wasQueued =
+        error.cause?.code === "ECONNRESET" &&
+        (await clients[n % 2].fetch("/healthz").then(() => false, isGone));
+      if (!wasQueued && !isGone(error)) throw error;
+      return write(n + 1);
+    });
+  }
   const written = [];
   let isDone = false;
   onTestFinished(() => {
@@ -85,9 +96,7 @@ test("a rolling restart of two servers drops no request, and two workers run eac
   const load = Promise.allSettled(
     [0, 1].map(async (first) => {
       for (let n = first; !isDone; n++) {
-        const { id } = await write(n).catch((error) =>
-          error.cause?.code === "ECONNREFUSED" ? write(n + 1) : Promise.reject(error),
-        );
+        const { id } = await balance(n);
         written.push(id);
         // Paced, which leaves the starting server some of the machine.
         await pause(20);
