@@ -29,6 +29,7 @@ await admin.create("customerAddress", {
   customerId: renee.id,
   addressOne: "418 Juniper Terrace",
   city: "Owasso",
+  state: "Oklahoma",
   postalCode: "07601-1234",
 });
 await admin.create("customerContact", {
@@ -40,6 +41,7 @@ await admin.create("customerContact", {
 await admin.create("customer", { companyName: "Żółta Łódź Café", phone: "01 23 45 67 89" });
 await admin.create("customer", { firstName: "Иван", lastName: "Петров", phone: "818-555-0142" });
 await admin.create("customer", { lastName: "王小明" });
+await admin.create("customer", { companyName: "K.V.X. & Q&Z", phone: "5123 4567" });
 
 test.each([
   ["a name without its accent", "RENEE"],
@@ -53,6 +55,8 @@ test.each([
   ["part of an email", "m_77@har"],
   ["a street", "418 juniper"],
   ["a postal code", "07601-1234"],
+  ["a whole address", "418 Juniper Terrace, Owasso, Oklahoma 07601"],
+  ["a house number and a postal code", "418 07601"],
   ["a contact", "tholom"],
   ["a contact's email", "bart@quay"],
   ["a name and a street together", "renee juniper"],
@@ -82,6 +86,8 @@ test.each([
   ["ПЕТРОВ", "Иван Петров"],
   ["петрав", "Иван Петров"],
   ["小明", "王小明"],
+  ["kvx qz", "K.V.X. & Q&Z"],
+  ["+372 5123 4567", "K.V.X. & Q&Z"],
 ])("%s finds %s", async (search, name) => {
   expect(await customers(search)).toEqual([name]);
 });

@@ -1,5 +1,5 @@
 --! Previous: sha1:4e8d23761218215ccbf21d39e3dfe9c570c43cf2
---! Hash: sha1:1a6a2f028de9603207e8c59065a540b308fe9853
+--! Hash: sha1:0a9a0e045b98656c0753340a666b09de48f5861c
 --! Message: search
 
 --! Included 170-search/010-entries.sql
@@ -66,7 +66,8 @@ create or replace function fg_private.national_digits(phone text) returns text l
 return (
   select case
     when digits ~ '^1\d{10}$' then right(digits, 10)
-    when length(digits) >= 10 and phone ~ '^\W*(\+|00)' then right(digits, least(9, length(ltrim(digits, '0')) - 2))
+    when length(digits) >= 10 and phone ~ '^\W*(\+|00)' then right(digits, least(9, length(ltrim(digits, '0'))
+      - case when digits ~ '^0*(2[1-689]|3[578]|42|5[09]|6[789]|8[58]|9[679])' then 3 else 2 end))
     when digits ~ '^0[1-9]\d{7}' then substr(digits, 2)
     else digits end
   from regexp_replace(phone, '[^0-9]', '', 'g') digits);
@@ -112,7 +113,11 @@ begin
     if loose then return null; end if;
     words := array[fg_private.national_digits(search)];
     hits := entries || format(' and body like %L', '%' || words[1] || '%');
-    if phrase like '% %' then hits := hits || ' union ' || entries || format(' and body like %L', '%' || phrase || '%'); end if;
+    -- Or a house number and a postal code. Whole words only, or a phone's groups would match anywhere.
+    if phrase like '% %' then
+      hits := hits || ' union ' || entries || format(' and body like %L', '%' || phrase || '%') || ' union ' || entries
+        || (select string_agg(format(' and body like %L', '% ' || word || ' %'), '') from string_to_table(phrase, ' ') word);
+    end if;
   elsif not loose then
     hits := entries || ' ' || exact;
   elsif is_short then
@@ -179,7 +184,9 @@ language sql stable as $$
   select
     fg_private.search_text(coalesce(nullif(btrim(concat_ws(' ', c.first_name, c.last_name, c.company_name)), ''), c.email)),
     fg_private.search_text(concat_ws(' ', c.first_name, c.last_name, c.company_name, c.email, fg_private.phone_words(c.phone),
-      (select string_agg(concat_ws(' ', a.name, a.address_one, a.address_two, a.city, a.postal_code), ' ')
+      -- People type A.B.C. and AT&T as one word too.
+      case when c.company_name ~ '\w[.&]\w' then translate(c.company_name, '.&', '') end,
+      (select string_agg(concat_ws(' ', a.name, a.address_one, a.address_two, a.city, a.state, a.postal_code, a.country), ' ')
         from fg.customer_address a where (a.tenant_id, a.customer_id) = (c.tenant_id, c.id) and not a.is_deleted),
       (select string_agg(concat_ws(' ', p.first_name, p.last_name, p.email, fg_private.phone_words(concat_ws('|',
           p.phone_home, p.phone_mobile_personal, p.phone_mobile_work, p.phone_other, p.phone_work))), ' ')
@@ -233,7 +240,7 @@ create or replace trigger _600_search_new after insert on fg.customer referencin
 create or replace trigger _600_search after update of first_name, last_name, company_name, email, phone on fg.customer
   for each row execute function fg_private.search_customer_changed();
 create or replace trigger _600_search
-  after insert or delete or update of name, address_one, address_two, city, postal_code, is_deleted on fg.customer_address
+  after insert or delete or update of name, address_one, address_two, city, state, postal_code, country, is_deleted on fg.customer_address
   for each row execute function fg_private.search_detail_changed();
 create or replace trigger _600_search
   after insert or delete or update of first_name, last_name, email, is_deleted,

@@ -1,5 +1,5 @@
---! Previous: sha1:1a6a2f028de9603207e8c59065a540b308fe9853
---! Hash: sha1:3f6f3428a48f6df94a948743ed3378888be662e4
+--! Previous: sha1:0a9a0e045b98656c0753340a666b09de48f5861c
+--! Hash: sha1:88728de19b34c72b23ab954d88849b344527123d
 --! Message: import
 
 --! Included 175-import/010-import.sql

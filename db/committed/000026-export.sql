@@ -1,5 +1,5 @@
---! Previous: sha1:3f6f3428a48f6df94a948743ed3378888be662e4
---! Hash: sha1:8ff3df97bf713a53de1358e80b0dc29157626aeb
+--! Previous: sha1:88728de19b34c72b23ab954d88849b344527123d
+--! Hash: sha1:092f3d2622ee7b9fe3118d62b5590c28c3e9bd7f
 --! Message: export
 
 --! Included 178-export/010-records.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:8ff3df97bf713a53de1358e80b0dc29157626aeb
---! Hash: sha1:86ae01b5816b46ec7fdd8380a268f5d926ab1261
+--! Previous: sha1:092f3d2622ee7b9fe3118d62b5590c28c3e9bd7f
+--! Hash: sha1:6207096a5a23761d36335e8161eceaa0351204bc
 --! Message: stats
 
 --! Included 190-stats/010-stats.sql

@@ -51,11 +51,12 @@ export function formatErrors(
 /** PostGraphile marks as safe its complaints about arguments: a bad cursor, an empty patch. */
 function fromGrafast(error: unknown): unknown {
   if (!(error instanceof Error)) return error;
-  if (/^Invalid cursor/.test(error.message)) {
+  const [isCursor, field] = /^Invalid (?:'(after|before)' )?cursor/.exec(error.message) ?? [];
+  if (isCursor) {
     return new ApiError(
       "BAD_USER_INPUT",
       "The cursor is not one of this list in this order. Start again without it.",
-      { field: "after" },
+      { field },
     );
   }
   if (/no new values were specified/.test(error.message)) {

@@ -67,7 +67,11 @@ function checkText(
   if (limit?.characters && text.length > limit.characters && [...text].length > limit.characters) {
     throw badInput(field, `takes at most ${limit.characters} characters`);
   }
-  if ((typeName === "Cursor" || typeName === "ID") && isNested(text))
+  if (
+    typeName === "Cursor"
+      ? !decodeList(text)?.every(isPlain)
+      : typeName === "ID" && decodeList(text)?.every(isPlain) === false
+  )
     throw badInput(field, "must be a value that this server gave");
   const format = formats[typeName];
   if (!format) return;
@@ -87,14 +91,17 @@ function checkText(
 }
 
 /** Cursors and node ids are lists in base64, which hides any depth from the limit on variables. */
-function isNested(encoded: string): boolean {
+function decodeList(encoded: string): unknown[] | undefined {
   try {
-    const parts: unknown[] = JSON.parse(Buffer.from(encoded, "base64").toString());
-    return parts.some((part) => part instanceof Object);
+    const parts: unknown = JSON.parse(Buffer.from(encoded, "base64").toString());
+    return Array.isArray(parts) ? parts : undefined;
   } catch {
-    // PostGraphile answers for what is no list at all.
-    return false;
+    return undefined;
   }
+}
+
+function isPlain(part: unknown): boolean {
+  return !(part instanceof Object);
 }
 
 function isCalendarDay(text: string): boolean {

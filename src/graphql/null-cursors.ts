@@ -1,3 +1,5 @@
+import { TYPES } from "postgraphile/@dataplan/pg";
+
 const comparison =
   /\((\S+) ([<>]) (\$\d+::[^\s)]+)\)\s+or \(\1 is (?:not )?null and (\$\d+::[^\s)]+) is (?:not )?null\)/g;
 
@@ -12,4 +14,17 @@ export function placeNulls(statement: string): string {
     const [larger, smaller] = operator === ">" ? [column, again] : [again, column];
     return `(${column} ${operator} ${value}) or (${larger} is null and ${smaller} is not null)`;
   });
+}
+
+/**
+ * It also parses a cursor's values without asking whether they are null, so a null integer would become
+ * 0 and send the next page to the wrong place. The codecs are shared, and mending them twice does no harm.
+ */
+export function keepNullsInCursors(): void {
+  for (const codec of [TYPES.int2, TYPES.int, TYPES.boolean]) {
+    const parse: (value: string) => unknown = codec.fromPg;
+    Object.assign(codec, {
+      fromPg: (value: string | null) => (value === null ? null : parse(value)),
+    });
+  }
 }

@@ -6,6 +6,7 @@ import { PostGraphileAmberPreset } from "postgraphile/presets/amber";
 import { PostGraphileConnectionFilterPreset } from "postgraphile-plugin-connection-filter";
 import { loadFolder, packagePath } from "../package.ts";
 import type { Services } from "../services.ts";
+import { keepNullsInCursors } from "./null-cursors.ts";
 
 export interface BuiltSchema {
   schema: GraphQLSchema;
@@ -14,6 +15,7 @@ export interface BuiltSchema {
 
 /** Reads the database as the login role, so the schema offers only what some request role is granted. */
 export async function buildSchema({ database, config, extension }: Services): Promise<BuiltSchema> {
+  keepNullsInCursors();
   const preset: GraphileConfig.Preset = {
     extends: [
       PostGraphileAmberPreset,
@@ -56,6 +58,8 @@ export async function buildSchema({ database, config, extension }: Services): Pr
       connectionFilterComputedColumns: false,
       connectionFilterSetofFunctions: false,
       connectionFilterAllowEmptyObjectInput: true,
+      // For `filter: null`. A null inside a filter is refused before it gets here.
+      connectionFilterAllowNullInput: true,
     },
   };
 

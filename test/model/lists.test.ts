@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { startServer } from "../support/server.ts";
-import { addJob } from "../support/work.ts";
+import { addJob, step } from "../support/work.ts";
 
 const server = await startServer();
 const admin = await server.company();
@@ -87,6 +87,48 @@ test("paging by a nullable instant, and within a nested list, loses no row eithe
     page = (await company.ok(query, { at: page?.pageInfo.endCursor })).customer.jobs;
   }
   expect(names.join("")).toBe("12300");
+});
+
+test("every order of the jobs pages through all of them, with nulls in each column", async () => {
+  const company = await server.company();
+  for (let n = 0; n < 5; n++) {
+    const jobId = await addJob(company);
+    if (n % 2) await step(company, "issueInvoice", jobId);
+  }
+  const { __type } = await company.ok('{ __type(name: "JobOrderBy") { enumValues { name } } }');
+  expect(__type.enumValues).toContainEqual({ name: "INVOICE_NUMBER_DESC" });
+  for (const { name } of __type.enumValues) {
+    const page = async (first, at?) =>
+      (
+        await company.ok(
+          `query ($at: Cursor) { jobs(orderBy: ${name}, first: ${first}, after: $at) { nodes { id } pageInfo { endCursor } } }`,
+          { at },
+        )
+      ).jobs;
+    const pages = [await page(2)];
+    while (pages.length < 3) pages.push(await page(2, pages.at(-1).pageInfo.endCursor));
+    expect(
+      pages.flatMap(({ nodes }) => nodes),
+      name,
+    ).toEqual((await page(9)).nodes);
+  }
+});
+
+test.each(["after", "before"])("a bad cursor in %s is named", async (field) => {
+  const { customers } = await admin.ok("{ customers(first: 1) { pageInfo { endCursor } } }");
+  for (const cursor of ["nonsense", customers.pageInfo.endCursor])
+    expect(
+      await admin.error(
+        `{ customers(orderBy: EMAIL_ASC, ${field}: "${cursor}") { nodes { id } } }`,
+      ),
+    ).toMatchObject({ code: "BAD_USER_INPUT", field });
+});
+
+test("a null filter is no filter", async () => {
+  const query = "query ($filter: CustomerFilter) { customers(filter: $filter) { totalCount } }";
+  expect(await admin.ok(query, { filter: null })).toEqual({ customers: { totalCount: 120 } });
+  for (const filter of [{ lastName: null }, { lastName: { equalTo: null } }, { or: null }])
+    expect(await admin.error(query, { filter })).toMatchObject({ code: "BAD_USER_INPUT" });
 });
 
 test("conditions and filters narrow a list", async () => {

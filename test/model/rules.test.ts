@@ -52,6 +52,7 @@ test.each([
 test.each([
   [{ timeZone: "Mars/Olympus" }, "timeZone"],
   [{ timeZone: "CET" }, "timeZone"],
+  [{ companyLogo: "data:image/png;base64,AAAA" }, "companyLogo"],
   [{ currency: "ZZZ" }, "currency"],
   [{ locale: "english" }, "locale"],
 ])("a bad company setting is refused: %o", async (patch, field) => {
