@@ -3,6 +3,15 @@ import type { Sql } from "../database/pool.ts";
 
 const slowMs = 100;
 const restMs = 5000;
+const joinedFetch = /FROM next(\s+WHERE name = '[^']+' AND) j\.id = next\.id/;
+
+/**
+ * A fetch joins the tasks that it has chosen to the queue, which stale statistics make a loop over both:
+ * a second for each batch until the table is analysed. pg-boss itself writes this form for grouped fetches.
+ */
+function withoutJoin(statement: string): string {
+  return statement.replace(joinedFetch, "$1 j.id = ANY (ARRAY(SELECT id FROM next))");
+}
 
 /**
  * While Postgres's statistics say that a queue is empty, it plans pg-boss's fetches and completions
@@ -24,6 +33,6 @@ export function analyzeWhenSlow(boss: PgBoss, owner: Sql, report: (error: Error)
   db.executeSql = (text, ...rest) => {
     if (!text.includes("UPDATE pgboss.job_common j")) return execute(text, ...rest);
     const timer = setTimeout(analyze, slowMs).unref();
-    return execute(text, ...rest).finally(() => clearTimeout(timer));
+    return execute(withoutJoin(text), ...rest).finally(() => clearTimeout(timer));
   };
 }

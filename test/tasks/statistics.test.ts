@@ -23,3 +23,18 @@ test("a slow fetch tells Postgres's planner about the backlog", async () => {
   await work(server, burst);
   await expect.poll(commonQueues).toContain("burst");
 });
+
+test("a fetch does not join its tasks to the queue, whatever the statistics say", async () => {
+  const server = await startServer();
+  const batched = task("batched", async () => {}, { concurrency: 100 });
+  await installQueues(server.env.DATABASE_URL, [batched]);
+  await server.sql(`
+    select fg_private.enqueue('batched', '{}');
+    create table public.fetches (statement text);
+    create function public.note() returns trigger language plpgsql as 'begin insert into public.fetches values (current_query()); return new; end';
+    create trigger note before update on pgboss.job_common for each row when (new.name = 'batched' and old.state = 'created') execute function public.note()`);
+  await work(server, batched);
+  const fetches = () => server.sql("select statement from public.fetches");
+  await expect.poll(fetches).toHaveLength(1);
+  expect((await fetches())[0].statement).toContain("j.id = ANY (ARRAY(SELECT id FROM next))");
+});
