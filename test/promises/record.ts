@@ -80,6 +80,8 @@ test("record a release, with a database that has rows in every table and waiting
     })
     .toEqual([]);
   await worker.stop();
+  // If a minute has turned, pg-boss has passed its schedules through a queue that only a worker makes.
+  await server.sql("delete from pgboss.job where starts_with(name, '__pgboss__')");
 
   // With no worker, the tasks of all that follows keep waiting.
   await admin.create("customerContact", { customerId, firstName: "Sam" });
