@@ -60,7 +60,7 @@ function problemOf(route: Route, ourPaths: string[], earlier: Route[]): string |
 
 /** In lower case, because Express ignores case. */
 function segments(path: string): string[] {
-  return path.toLowerCase().split("/").slice(1);
+  return path.toLowerCase().replace(/\{.*/, "").split("/").slice(1);
 }
 
 function covers(pattern: string[], other: string[]): boolean {
