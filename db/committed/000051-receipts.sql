@@ -1,5 +1,5 @@
 --! Previous: sha1:15b52927fb26d369f2db38b419cba9aca7ca8223
---! Hash: sha1:38bdb63bbbcc0fa694c15f287b3309528f2fc9d3
+--! Hash: sha1:29ddde0043324cbce73d25840194911d72fc1ab5
 --! Message: receipts
 
 --! Included 120-billing/018-receipt.sql
@@ -693,13 +693,19 @@ comment on function fg.record_receipt is 'Records money from a customer, and spr
 @arg id: The receipt''s id, if you choose it. A second receipt with it is a CONFLICT.';
 
 create or replace function fg.record_payment(
-  job_id uuid, amount numeric, method text default null, reference text default null, received_on date default null
+  job_id uuid, amount numeric, method text default null, reference text default null, received_on date default null,
+  receipt_id uuid default null
 ) returns fg.job language plpgsql security definer set search_path = '' as $$
 declare
   job constant fg.job := fg_private.lock_billed_job(job_id);
 begin
+  -- Before the amount is checked, since the first attempt may have left nothing to pay.
+  if exists (select from fg.receipt where (tenant_id, id) = (job.tenant_id, receipt_id)) then
+    perform fg_private.fail('CONFLICT', 'A payment with this receiptId has been recorded already.', 'receiptId');
+  end if;
   perform fg_private.require_payable(amount, fg_private.payable_on(job), fg_private.name_of_payable(job));
-  perform fg_private.receive(null, fg_private.payer_of(job), amount, 0, received_on, method, reference, array[job.id]);
+  perform fg_private.receive(
+    receipt_id, fg_private.payer_of(job), amount, 0, received_on, method, reference, array[job.id]);
   return fg_private.job_again(job);
 end $$;
 comment on function fg.record_payment is 'Records a receipt from the job''s payer that is all for this job: '
@@ -708,7 +714,8 @@ comment on function fg.record_payment is 'Records a receipt from the job''s paye
 @arg amount!: Above zero, and at most the balance due and what was written off.
 @arg method: How it was paid, such as "cash".
 @arg reference: A cheque number or a processor''s id.
-@arg received_on: The company''s date on which it came in; today unless given, and never later.';
+@arg received_on: The company''s date on which it came in; today unless given, and never later.
+@arg receipt_id: The id of its receipt, if you choose it. A second payment with it is a CONFLICT, whatever its amount.';
 
 create or replace function fg_private.name_of_payable(job fg.job) returns text language sql immutable
 return 'the balance due' || case when job.written_off_amount > 0 then ' and what was written off' else '' end;

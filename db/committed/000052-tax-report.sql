@@ -1,5 +1,5 @@
---! Previous: sha1:38bdb63bbbcc0fa694c15f287b3309528f2fc9d3
---! Hash: sha1:9c5f5394fcbbd23d29bf9036b97dc1e451970cd5
+--! Previous: sha1:29ddde0043324cbce73d25840194911d72fc1ab5
+--! Hash: sha1:fb29d6b008dbc2e0e0b63e2b5384718e39ab8c22
 --! Message: tax-report
 
 comment on column fg.invoice.total_amount is

@@ -1,5 +1,5 @@
---! Previous: sha1:9c5f5394fcbbd23d29bf9036b97dc1e451970cd5
---! Hash: sha1:74fb9ecb0badab6fe9dded1a95da144437dbc662
+--! Previous: sha1:fb29d6b008dbc2e0e0b63e2b5384718e39ab8c22
+--! Hash: sha1:547889633110912321ad13b5cd49c167054725a0
 --! Message: estimate-options
 
 alter table fg.job add check (

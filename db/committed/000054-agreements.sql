@@ -1,5 +1,5 @@
---! Previous: sha1:74fb9ecb0badab6fe9dded1a95da144437dbc662
---! Hash: sha1:f0be9bbe3f82b82d64ef297bb2cf960f07095935
+--! Previous: sha1:547889633110912321ad13b5cd49c167054725a0
+--! Hash: sha1:13b72198cd132f7fa0193f633b441ab5d91def43
 --! Message: agreements
 
 call fg_private.alter_table('fg.tenant', 'add is_agreement_mail boolean not null default false');

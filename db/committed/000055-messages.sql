@@ -1,5 +1,5 @@
---! Previous: sha1:f0be9bbe3f82b82d64ef297bb2cf960f07095935
---! Hash: sha1:c3cf99b8c3cf3d0d1b402956871c310fb0ce782d
+--! Previous: sha1:13b72198cd132f7fa0193f633b441ab5d91def43
+--! Hash: sha1:67acf858ca684ff17fb01c650f2d0f4c74a666ae
 --! Message: messages
 
 --! Included 106-messages/010-message.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:c3cf99b8c3cf3d0d1b402956871c310fb0ce782d
---! Hash: sha1:11803dd25828f0c147c8b02772ccddd6cf81ece7
+--! Previous: sha1:67acf858ca684ff17fb01c650f2d0f4c74a666ae
+--! Hash: sha1:1b68fc0519fa6b314999a4826d71931c991ee125
 --! Message: online-payments
 
 call fg_private.alter_table('fg.tenant', 'add is_online_payment boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:11803dd25828f0c147c8b02772ccddd6cf81ece7
---! Hash: sha1:ea1158f081222c0ec7e99996671c7676f1a5468d
+--! Previous: sha1:1b68fc0519fa6b314999a4826d71931c991ee125
+--! Hash: sha1:29cd1a93c31e65571841c7dcfb26e673fedbc1dd
 --! Message: texts
 
 call fg_private.alter_table('fg.tenant', $$

@@ -1,5 +1,5 @@
---! Previous: sha1:ea1158f081222c0ec7e99996671c7676f1a5468d
---! Hash: sha1:80e1a9791e1eb27196fc7fd46494b1a853597fca
+--! Previous: sha1:29cd1a93c31e65571841c7dcfb26e673fedbc1dd
+--! Hash: sha1:d69a3e8e230c19a0ded7d6a56e8babe04185b01f
 --! Message: accounting
 
 call fg_private.alter_table('fg.tenant', 'add is_accounting_sync boolean not null default false');

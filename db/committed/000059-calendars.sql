@@ -1,5 +1,5 @@
---! Previous: sha1:80e1a9791e1eb27196fc7fd46494b1a853597fca
---! Hash: sha1:59bd86a9bc5e67e18e4938894c161ac7df09b948
+--! Previous: sha1:d69a3e8e230c19a0ded7d6a56e8babe04185b01f
+--! Hash: sha1:0eba5ce7993db119fb157edd748a84618ac74cdd
 --! Message: calendars
 
 --! Included 133-calendars/010-feed.sql

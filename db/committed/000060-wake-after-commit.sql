@@ -1,5 +1,5 @@
---! Previous: sha1:59bd86a9bc5e67e18e4938894c161ac7df09b948
---! Hash: sha1:8de99028bc0fbbed9dde0b3449f80607c57b2591
+--! Previous: sha1:0eba5ce7993db119fb157edd748a84618ac74cdd
+--! Hash: sha1:92f3b48424479eb6675a113896f943c9cf134245
 --! Message: wake-after-commit
 
 --! Included 010-core/080-enqueue.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:8de99028bc0fbbed9dde0b3449f80607c57b2591
---! Hash: sha1:99bd564b59db810e526f469933bab5b0bd9389c9
+--! Previous: sha1:92f3b48424479eb6675a113896f943c9cf134245
+--! Hash: sha1:3c4c327420e9b9bfeacb5f0736dcb931cd68e855
 --! Message: fair-shares
 
 --! Included 070-jobs/040-totals.sql

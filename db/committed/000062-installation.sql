@@ -1,5 +1,5 @@
---! Previous: sha1:99bd564b59db810e526f469933bab5b0bd9389c9
---! Hash: sha1:2ae8625bd4c93895a3a796426cc854c9aba1dd68
+--! Previous: sha1:3c4c327420e9b9bfeacb5f0736dcb931cd68e855
+--! Hash: sha1:6382f3cf77463db86e39db42552b36351d3f5f22
 --! Message: installation
 
 --! Included 010-core/015-access-record.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:2ae8625bd4c93895a3a796426cc854c9aba1dd68
---! Hash: sha1:a71d9dad36b8f51ce775952750970218be44965a
+--! Previous: sha1:6382f3cf77463db86e39db42552b36351d3f5f22
+--! Hash: sha1:2432125cdf93e76bb520ca6ac2e33f29495cff90
 --! Message: object-storage
 
 alter table fg_private.attachment_content alter content drop not null,

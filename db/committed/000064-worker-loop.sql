@@ -1,5 +1,5 @@
---! Previous: sha1:a71d9dad36b8f51ce775952750970218be44965a
---! Hash: sha1:9a803a08bb9563102ca4d65dab2489726e451c21
+--! Previous: sha1:2432125cdf93e76bb520ca6ac2e33f29495cff90
+--! Hash: sha1:3c584c11b73b30216614b55d5f758923e723554d
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;

@@ -1,5 +1,5 @@
---! Previous: sha1:9a803a08bb9563102ca4d65dab2489726e451c21
---! Hash: sha1:131a3b0a4a37f8c5331b22de6a83c98271927368
+--! Previous: sha1:3c584c11b73b30216614b55d5f758923e723554d
+--! Hash: sha1:47f5cce83d9e5db8c3a8830cce66762411bc5669
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

@@ -1,5 +1,5 @@
---! Previous: sha1:131a3b0a4a37f8c5331b22de6a83c98271927368
---! Hash: sha1:421c5d65e1491b7ae89619bd44ca06770649923a
+--! Previous: sha1:47f5cce83d9e5db8c3a8830cce66762411bc5669
+--! Hash: sha1:fc9361b4daeb0debb3c611d228f06cc81931ddc5
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

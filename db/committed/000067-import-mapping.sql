@@ -1,5 +1,5 @@
---! Previous: sha1:421c5d65e1491b7ae89619bd44ca06770649923a
---! Hash: sha1:ba19f0e69301a135c480fff09e660395bf8195f4
+--! Previous: sha1:fc9361b4daeb0debb3c611d228f06cc81931ddc5
+--! Hash: sha1:b36e209949f00e41cdf7a25fec0ff0d6dfb83c07
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

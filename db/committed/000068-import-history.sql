@@ -1,5 +1,5 @@
---! Previous: sha1:ba19f0e69301a135c480fff09e660395bf8195f4
---! Hash: sha1:1ec424c377035819cd3d47684266edeba3756d60
+--! Previous: sha1:b36e209949f00e41cdf7a25fec0ff0d6dfb83c07
+--! Hash: sha1:d39c52129cc3acc1994fa62cc7869a17daca746a
 --! Message: import-history
 
 create index on fg.job (tenant_id, imported_number);

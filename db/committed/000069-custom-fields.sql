@@ -1,5 +1,5 @@
---! Previous: sha1:1ec424c377035819cd3d47684266edeba3756d60
---! Hash: sha1:a487a0e5ec99ff9dd1934c523c8ec4d09a9efc9d
+--! Previous: sha1:d39c52129cc3acc1994fa62cc7869a17daca746a
+--! Hash: sha1:bad5e366451e16451521c600bee82eb17b9feef7
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

@@ -1,5 +1,5 @@
---! Previous: sha1:a487a0e5ec99ff9dd1934c523c8ec4d09a9efc9d
---! Hash: sha1:dc939bb7711af4de9184ba1a0a83211b3137a3a2
+--! Previous: sha1:bad5e366451e16451521c600bee82eb17b9feef7
+--! Hash: sha1:67549d707f9a1e97c22da29cd0c2c2cfb7ca1d75
 --! Message: import-custom-fields
 
 --! Included 175-import/040-writing.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:dc939bb7711af4de9184ba1a0a83211b3137a3a2
---! Hash: sha1:1c475b2c6ca4357e77b369fdd76a176de31b6b7e
+--! Previous: sha1:67549d707f9a1e97c22da29cd0c2c2cfb7ca1d75
+--! Hash: sha1:213e8365bfcc34cc6033659d0ea50ca4ee6d81d4
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

@@ -91,6 +91,23 @@ describe("a receipt", () => {
     });
   });
 
+  test("is made once by recordPayment with a receiptId, even if the amount differs or attempts race", async () => {
+    const jobId = await invoiced(await customer(), "100");
+    const pay = (amount, receiptId) => run("record-payment", { jobId, amount, receiptId });
+    const [first, second] = [randomUUID(), randomUUID()];
+    const raced = await Promise.allSettled([pay("40", first), pay("40", first)]);
+    const taken = { code: "CONFLICT", field: "receiptId" };
+    expect(raced.flatMap((result) => result.reason ?? [])).toMatchObject([taken]);
+    await expect(pay("41", first)).rejects.toMatchObject(taken);
+    await pay("60", second);
+    await expect(pay("60", second)).rejects.toMatchObject(taken);
+    const { payments } = await runShipped(admin, "jobs/job-details", { id: jobId });
+    expect(payments.nodes).toMatchObject([
+      { receiptId: first, amount: "40.00" },
+      { receiptId: second, amount: "60.00" },
+    ]);
+  });
+
   test.each([
     ["JPY", "1000", "0.5", "600.00"],
     ["KWD", "0.401", "0.0005", "399.599"],

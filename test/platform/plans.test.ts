@@ -66,6 +66,18 @@ describe.each(cases)(
       expect(read.data.job.visits.nodes[0].crew.nodes).toHaveLength(1);
     });
 
+    test("a job's whole screen reads that job's rows", async () => {
+      const read = await run("operations/jobs/job-details", { id: oldest.id });
+      expectIndexed(read, [/^job_pkey/, /^time_entry_tenant_id_visit_id/], 150);
+      expect(read.data.job.visits.nodes[0].timeEntries.nodes.length).toBeGreaterThan(0);
+    });
+
+    test("the list of jobs reads one page, newest first", async () => {
+      const read = await run("operations/jobs/job-list", { first: 10 });
+      expectIndexed(read, [/^job__job_number/], 100);
+      expect(read.data.jobs.nodes).toHaveLength(10);
+    });
+
     test("a new job reads the highest number", async () => {
       const input = { job: { customerId: oldest.customer_id, jobName: "Numbered" } };
       const read = await run("operations/jobs/create-job", { input });
