@@ -1,11 +1,7 @@
--- In three statements, since Postgres adds no column with a default to a row type that a function's body uses.
-alter table fg_private.workflow_run add job_status fg.job_status;
-update fg_private.workflow_run set job_status = 'UNSCHEDULED';
-alter table fg_private.workflow_run alter job_status set default 'UNSCHEDULED', alter job_status set not null;
+call fg_private.alter_table('fg_private.workflow_run', $$ add job_status fg.job_status not null default 'UNSCHEDULED' $$);
 comment on column fg.workflow_run.outcome is
   'Why it completed: APPROVED, REJECTED, CLOSED, BOOKED, INVOICED, PAID, VOIDED, REPLACED, DELETED, '
   'JOB_CANCELLED or SWITCHED_OFF.';
---!include 010-core/060-table-setup.sql fg_private.alter_table
 call fg_private.alter_table('fg.customer', 'add is_reminder_allowed boolean not null default true');
 comment on column fg.customer.is_reminder_allowed is
   'Whether they get estimate follow-ups and invoice reminders, if the company sends those.';

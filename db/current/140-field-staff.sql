@@ -1,22 +1,17 @@
 --!include 010-core/070-restricted-columns.sql fg_private.shows_office
 
--- Postgres adds no column with a default to a table whose row type a function's body uses. The triggers are off, so
--- that no version moves and no phone or webhook hears of it.
-alter table fg.tenant add field_window_days integer, disable trigger user;
-update fg.tenant set field_window_days = 30;
-alter table fg.tenant enable trigger user, alter field_window_days set default 30, alter field_window_days set not null,
-  add constraint tenant_field_window_days check (fg_private.require(
-    field_window_days between 1 and 3650, 'fieldWindowDays', 'must be from 1 to 3650'));
+call fg_private.alter_table('fg.tenant', $$
+  add field_window_days integer not null default 30 constraint tenant_field_window_days check (fg_private.require(
+    field_window_days between 1 and 3650, 'fieldWindowDays', 'must be from 1 to 3650')) $$);
 comment on column fg.tenant.field_window_days is
   'For how many days after their last visit ends a job stays with field staff and fielders.';
 grant update (field_window_days) on fg.tenant to fg_employee;
 
 --!include 020-company/020-employee.sql fg.employee_access
-alter table fg.employee add access fg.employee_access, disable trigger user;
-update fg.employee set access = 'OFFICE';
-alter table fg.employee enable trigger user, alter access set default 'OFFICE', alter access set not null,
+call fg_private.alter_table('fg.employee', $$
+  add access fg.employee_access not null default 'OFFICE',
   add constraint employee_access check (fg_private.require(
-    access = 'OFFICE' or not is_role_admin, 'access', 'must be OFFICE for an admin'));
+    access = 'OFFICE' or not is_role_admin, 'access', 'must be OFFICE for an admin')) $$);
 comment on column fg.employee.access is
   'Whether they reach the whole company or only their own jobs. A subcontractor always has only their own.';
 grant insert (access), update (access) on fg.employee to fg_employee;

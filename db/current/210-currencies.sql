@@ -29,5 +29,3 @@ call fg_private.alter_table('fg.job', $$
   alter paid_total_amount type numeric, alter paid_total_amount set default 0.00,
   alter balance_due_amount type numeric, alter balance_due_amount set default 0.00 $$);
 comment on column fg.job.amount_decimals is E'@restricted pricing\nHow many decimals its amounts were rounded to.';
-comment on column fg.job.discount_fixed_amount is
-  E'@restricted pricing\nAn amount to take off, on top of the percentage. At most 18 digits, and the currency''s decimals.';

@@ -21,6 +21,8 @@ comment on column fg.job.is_tax_included is 'Whether its prices include the tax,
 comment on column fg.job.tax_rounding is E'@restricted pricing\nWhere its tax was rounded.';
 comment on column fg.job_item.total_amount is E'@restricted pricing\n'
   'The price, less the line''s share of the discount, plus tax that is not included; 0 if not billable.';
+comment on column fg.invoice.total_amount is
+  E'@restricted pricing\nThe subtotal, less the discount, plus tax that the prices do not include.';
 grant insert (is_tax_included), update (is_tax_included) on fg.job to fg_employee;
 
 --!include 070-jobs/010-job.sql fg_private.guard_job _200_guard

@@ -2,7 +2,7 @@
 --!include 120-billing/020-payment.sql fg.payment_kind
 
 -- Each stored payment or refund becomes a receipt with the same id, dated as the reports dated it. With the triggers
--- off, so that no version moves and no phone or webhook hears of it.
+-- off, so that no version moves and no phone or webhook hears of it. The step `consent` has given each its customer.
 alter table fg.receipt disable trigger user;
 alter table fg.payment add receipt_id uuid, add kind fg.payment_kind, add received_on date, disable trigger user;
 

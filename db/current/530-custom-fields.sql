@@ -14,3 +14,4 @@ grant insert (custom_fields), update (custom_fields) on fg.unit to fg_person;
 drop function fg_private.export_customers;
 --!include 178-export/010-records.sql fg_private.export_customers
 grant execute on function fg_private.export_customers to fg_employee;
+--!include 175-import/040-writing.sql fg_private.import_customers fg_private.import_customer_changes

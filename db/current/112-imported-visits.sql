@@ -1,1 +1,0 @@
---!include 090-visits/050-imported.sql

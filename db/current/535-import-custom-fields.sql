@@ -1,1 +1,0 @@
---!include 175-import/040-writing.sql fg_private.import_customers fg_private.import_customer_changes
