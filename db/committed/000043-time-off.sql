@@ -1,5 +1,5 @@
---! Previous: sha1:7b1d6319efdc8fe64d116386bb9c41e9e41c9d3b
---! Hash: sha1:817425dcea20c949c048b59f3c83c11f86b86f30
+--! Previous: sha1:1ccfd698e0ff3bae29662e2ded514e3e69f72fdf
+--! Hash: sha1:b7adabea4eb49e83de1dc85e595953887cfc8da6
 --! Message: time-off
 
 --! Included 010-core/030-caller.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:817425dcea20c949c048b59f3c83c11f86b86f30
---! Hash: sha1:49e71101bc107df7fb35108a53325ed42ffcba81
+--! Previous: sha1:b7adabea4eb49e83de1dc85e595953887cfc8da6
+--! Hash: sha1:d604d84e273c6764d4e35f583e20491f01a92682
 --! Message: hours
 
 --! Included 010-core/070-restricted-columns.sql

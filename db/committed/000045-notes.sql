@@ -1,5 +1,5 @@
---! Previous: sha1:49e71101bc107df7fb35108a53325ed42ffcba81
---! Hash: sha1:2e376a86abf37b9d3ea087f5deaa9ebc1ea622db
+--! Previous: sha1:d604d84e273c6764d4e35f583e20491f01a92682
+--! Hash: sha1:7e4b223bec657a0bede95bb322d13de4a1c040c4
 --! Message: notes
 
 --! Included 102-notes/010-note.sql

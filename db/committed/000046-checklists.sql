@@ -1,5 +1,5 @@
---! Previous: sha1:2e376a86abf37b9d3ea087f5deaa9ebc1ea622db
---! Hash: sha1:be5c2a3da1aa5b5fac0099e5e2f9396f0a58907e
+--! Previous: sha1:7e4b223bec657a0bede95bb322d13de4a1c040c4
+--! Hash: sha1:3fa2a990ef6a50f2a0071c42d5c3a7a5ca6d657b
 --! Message: checklists
 
 --! Included 107-checklists/010-template.sql

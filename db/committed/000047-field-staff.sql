@@ -1,5 +1,5 @@
---! Previous: sha1:be5c2a3da1aa5b5fac0099e5e2f9396f0a58907e
---! Hash: sha1:4f08e33761ef265e4d3332f2ed26307d34e308b0
+--! Previous: sha1:3fa2a990ef6a50f2a0071c42d5c3a7a5ca6d657b
+--! Hash: sha1:5e4307863a251256bbdc96a2877f0186055b5f70
 --! Message: field-staff
 
 --! Included 010-core/070-restricted-columns.sql
@@ -9,13 +9,9 @@ return not fg_private.is_confined() or row_id = fg_private.employee_id();
 grant execute on function fg_private.shows_office to public;
 --! EndIncluded 010-core/070-restricted-columns.sql
 
--- Postgres adds no column with a default to a table whose row type a function's body uses. The triggers are off, so
--- that no version moves and no phone or webhook hears of it.
-alter table fg.tenant add field_window_days integer, disable trigger user;
-update fg.tenant set field_window_days = 30;
-alter table fg.tenant enable trigger user, alter field_window_days set default 30, alter field_window_days set not null,
-  add constraint tenant_field_window_days check (fg_private.require(
-    field_window_days between 1 and 3650, 'fieldWindowDays', 'must be from 1 to 3650'));
+call fg_private.alter_table('fg.tenant', $$
+  add field_window_days integer not null default 30 constraint tenant_field_window_days check (fg_private.require(
+    field_window_days between 1 and 3650, 'fieldWindowDays', 'must be from 1 to 3650')) $$);
 comment on column fg.tenant.field_window_days is
   'For how many days after their last visit ends a job stays with field staff and fielders.';
 grant update (field_window_days) on fg.tenant to fg_employee;
@@ -25,11 +21,10 @@ create type fg.employee_access as enum ('OFFICE', 'FIELD');
 
 comment on type fg.employee_access is 'What an employee reaches: the whole company (OFFICE) or their own jobs (FIELD).';
 --! EndIncluded 020-company/020-employee.sql
-alter table fg.employee add access fg.employee_access, disable trigger user;
-update fg.employee set access = 'OFFICE';
-alter table fg.employee enable trigger user, alter access set default 'OFFICE', alter access set not null,
+call fg_private.alter_table('fg.employee', $$
+  add access fg.employee_access not null default 'OFFICE',
   add constraint employee_access check (fg_private.require(
-    access = 'OFFICE' or not is_role_admin, 'access', 'must be OFFICE for an admin'));
+    access = 'OFFICE' or not is_role_admin, 'access', 'must be OFFICE for an admin')) $$);
 comment on column fg.employee.access is
   'Whether they reach the whole company or only their own jobs. A subcontractor always has only their own.';
 grant insert (access), update (access) on fg.employee to fg_employee;

@@ -1,5 +1,5 @@
---! Previous: sha1:4f08e33761ef265e4d3332f2ed26307d34e308b0
---! Hash: sha1:f3c76cd66f968d7358794f03645f7407555d4cf7
+--! Previous: sha1:5e4307863a251256bbdc96a2877f0186055b5f70
+--! Hash: sha1:3829a406c46c2f484ef7875383311bcaddf2370e
 --! Message: currencies
 
 --! Included 010-core/020-errors.sql
@@ -77,5 +77,3 @@ call fg_private.alter_table('fg.job', $$
   alter paid_total_amount type numeric, alter paid_total_amount set default 0.00,
   alter balance_due_amount type numeric, alter balance_due_amount set default 0.00 $$);
 comment on column fg.job.amount_decimals is E'@restricted pricing\nHow many decimals its amounts were rounded to.';
-comment on column fg.job.discount_fixed_amount is
-  E'@restricted pricing\nAn amount to take off, on top of the percentage. At most 18 digits, and the currency''s decimals.';

@@ -1,5 +1,5 @@
---! Previous: sha1:f3c76cd66f968d7358794f03645f7407555d4cf7
---! Hash: sha1:4cb081cee74e50cc72eb944d576f7f693400bd96
+--! Previous: sha1:3829a406c46c2f484ef7875383311bcaddf2370e
+--! Hash: sha1:c908c203d264899cc21ddac040db431cafcad832
 --! Message: tax
 
 --! Included 020-company/010-tenant.sql
@@ -80,6 +80,8 @@ comment on column fg.job.is_tax_included is 'Whether its prices include the tax,
 comment on column fg.job.tax_rounding is E'@restricted pricing\nWhere its tax was rounded.';
 comment on column fg.job_item.total_amount is E'@restricted pricing\n'
   'The price, less the line''s share of the discount, plus tax that is not included; 0 if not billable.';
+comment on column fg.invoice.total_amount is
+  E'@restricted pricing\nThe subtotal, less the discount, plus tax that the prices do not include.';
 grant insert (is_tax_included), update (is_tax_included) on fg.job to fg_employee;
 
 --! Included 070-jobs/010-job.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:4cb081cee74e50cc72eb944d576f7f693400bd96
---! Hash: sha1:15b52927fb26d369f2db38b419cba9aca7ca8223
+--! Previous: sha1:c908c203d264899cc21ddac040db431cafcad832
+--! Hash: sha1:5ceb3d986daed4ea11cf80d6bf86e0399a8e78cc
 --! Message: invoices
 
 alter table fg.customer add bill_to_customer_id uuid,

@@ -1,5 +1,5 @@
---! Previous: sha1:15b52927fb26d369f2db38b419cba9aca7ca8223
---! Hash: sha1:29ddde0043324cbce73d25840194911d72fc1ab5
+--! Previous: sha1:5ceb3d986daed4ea11cf80d6bf86e0399a8e78cc
+--! Hash: sha1:4d8b7c8e42842255c5ab5d8c6b0df5f92149ef2a
 --! Message: receipts
 
 --! Included 120-billing/018-receipt.sql
@@ -54,7 +54,7 @@ comment on type fg.payment_kind is 'How money came onto a job or left it. The la
 --! EndIncluded 120-billing/020-payment.sql
 
 -- Each stored payment or refund becomes a receipt with the same id, dated as the reports dated it. With the triggers
--- off, so that no version moves and no phone or webhook hears of it.
+-- off, so that no version moves and no phone or webhook hears of it. The step `consent` has given each its customer.
 alter table fg.receipt disable trigger user;
 alter table fg.payment add receipt_id uuid, add kind fg.payment_kind, add received_on date, disable trigger user;
 

@@ -1,9 +1,7 @@
---! Previous: sha1:29ddde0043324cbce73d25840194911d72fc1ab5
---! Hash: sha1:fb29d6b008dbc2e0e0b63e2b5384718e39ab8c22
+--! Previous: sha1:4d8b7c8e42842255c5ab5d8c6b0df5f92149ef2a
+--! Hash: sha1:b963b6390c9710051f17f8374dd10a0659e19059
 --! Message: tax-report
 
-comment on column fg.invoice.total_amount is
-  E'@restricted pricing\nThe subtotal, less the discount, plus tax that the prices do not include.';
 --! Included 127-tax/020-report.sql
 create type fg.tax_month as (
   month date, name text, percent numeric, taxable_amount numeric, credited_tax_amount numeric, tax_amount numeric

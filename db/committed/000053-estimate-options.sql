@@ -1,22 +1,13 @@
---! Previous: sha1:fb29d6b008dbc2e0e0b63e2b5384718e39ab8c22
---! Hash: sha1:547889633110912321ad13b5cd49c167054725a0
+--! Previous: sha1:b963b6390c9710051f17f8374dd10a0659e19059
+--! Hash: sha1:9b2f4bba97693e7503d673e296c5b7ec87d3321e
 --! Message: estimate-options
 
-alter table fg.job add check (
-  fg_private.require(deposit_percentage between 0 and 100, 'depositPercentage', 'must be from 0 to 100'));
-alter table fg.job_item add check (option_name is null or fg_private.require_text(option_name, 'optionName'));
-call fg_private.describe('fg.job', obj_description('fg.job'::regclass, 'pg_class'), $$
-  chosen_option: The option that is totalled and invoiced. Until it is set, totals count the first.
-  deposit_percentage: The percentage of the total that the estimate asks for in advance.
-$$);
-call fg_private.describe('fg.job_item', obj_description('fg.job_item'::regclass, 'pg_class'), $$
-  option_name: The option that the line is part of. A line with none belongs to all.
-$$);
 -- Restricting makes the triggers anew and tags the columns, so it needs all that a client writes, without their tags.
 call fg_private.describe('fg.job', obj_description('fg.job'::regclass, 'pg_class'), $$
   is_discount_applied: Whether the discount counts.
   discount_fixed_amount: An amount to take off, on top of the percentage. At most 18 digits, and the currency's decimals.
   discount_percentage: The percentage to take off the subtotal.
+  deposit_percentage: The percentage of the total that the estimate asks for in advance.
 $$);
 call fg_private.restrict_columns('fg.job', 'pricing',
   '{is_discount_applied, discount_fixed_amount, discount_percentage, deposit_percentage}');

@@ -1,5 +1,5 @@
---! Previous: sha1:547889633110912321ad13b5cd49c167054725a0
---! Hash: sha1:13b72198cd132f7fa0193f633b441ab5d91def43
+--! Previous: sha1:9b2f4bba97693e7503d673e296c5b7ec87d3321e
+--! Hash: sha1:69e20ba1d30e7795ce11f443abbcfa71a408ac3e
 --! Message: agreements
 
 call fg_private.alter_table('fg.tenant', 'add is_agreement_mail boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:13b72198cd132f7fa0193f633b441ab5d91def43
---! Hash: sha1:67acf858ca684ff17fb01c650f2d0f4c74a666ae
+--! Previous: sha1:69e20ba1d30e7795ce11f443abbcfa71a408ac3e
+--! Hash: sha1:e724c538d0ec7a24c94c6e3ecbcf6f52b30fa5dd
 --! Message: messages
 
 --! Included 106-messages/010-message.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:67acf858ca684ff17fb01c650f2d0f4c74a666ae
---! Hash: sha1:1b68fc0519fa6b314999a4826d71931c991ee125
+--! Previous: sha1:e724c538d0ec7a24c94c6e3ecbcf6f52b30fa5dd
+--! Hash: sha1:e1e1940760fa454f8b8a4007b6e873f4003a339d
 --! Message: online-payments
 
 call fg_private.alter_table('fg.tenant', 'add is_online_payment boolean not null default false');

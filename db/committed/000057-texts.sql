@@ -1,5 +1,5 @@
---! Previous: sha1:1b68fc0519fa6b314999a4826d71931c991ee125
---! Hash: sha1:29cd1a93c31e65571841c7dcfb26e673fedbc1dd
+--! Previous: sha1:e1e1940760fa454f8b8a4007b6e873f4003a339d
+--! Hash: sha1:67b38204a80ee0355abbeef0658e83c09e6ae50d
 --! Message: texts
 
 call fg_private.alter_table('fg.tenant', $$
@@ -34,7 +34,8 @@ comment on column fg.tenant.daily_text_limit is
 
 call fg_private.alter_table('fg.customer', 'add is_texting_allowed boolean not null default false');
 comment on column fg.customer.is_texting_allowed is
-  'Whether they have agreed to texts at `phone`. A new number, or their STOP, turns it off.';
+  'Whether they have agreed to texts at `phone`. A new number, or their STOP, turns it off. '
+  'Turning it on needs the right to see prices.';
 grant insert (is_texting_allowed), update (is_texting_allowed) on fg.customer to fg_employee;
 
 --! Included 152-texts/010-consent.sql
@@ -70,7 +71,14 @@ language plpgsql security definer set search_path = '' as $$
 declare
   is_given constant boolean := fg_private.was_given('is_texting_allowed');
 begin
-  if fg_private.phone_digits(old.phone) <> '' and not fg_private.is_same_phone(old.phone, new.phone) and not is_given then
+  -- Texts link to estimates and invoices, so whoever may not see prices must not choose the number that gets them.
+  if fg_private.hides_prices() and (old.is_texting_allowed is not true or new.phone is distinct from old.phone) then
+    if is_given or old.is_texting_allowed is not true then
+      perform fg_private.fail('FORBIDDEN',
+        'Only someone who may see prices can allow texts to a number, since texts link to amounts.', 'isTextingAllowed');
+    end if;
+    new.is_texting_allowed := false;
+  elsif fg_private.phone_digits(old.phone) <> '' and not fg_private.is_same_phone(old.phone, new.phone) and not is_given then
     new.is_texting_allowed := false;
   elsif exists (
     select from fg_private.stopped_number s

@@ -1,5 +1,5 @@
---! Previous: sha1:29cd1a93c31e65571841c7dcfb26e673fedbc1dd
---! Hash: sha1:d69a3e8e230c19a0ded7d6a56e8babe04185b01f
+--! Previous: sha1:67b38204a80ee0355abbeef0658e83c09e6ae50d
+--! Hash: sha1:f58ba6b9e92e961c15f0b6703d06ceab71516a78
 --! Message: accounting
 
 call fg_private.alter_table('fg.tenant', 'add is_accounting_sync boolean not null default false');

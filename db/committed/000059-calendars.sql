@@ -1,5 +1,5 @@
---! Previous: sha1:d69a3e8e230c19a0ded7d6a56e8babe04185b01f
---! Hash: sha1:0eba5ce7993db119fb157edd748a84618ac74cdd
+--! Previous: sha1:f58ba6b9e92e961c15f0b6703d06ceab71516a78
+--! Hash: sha1:355c20cd6dc37848c733e87bcfd33028d952ccfc
 --! Message: calendars
 
 --! Included 133-calendars/010-feed.sql

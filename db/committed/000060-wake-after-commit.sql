@@ -1,5 +1,5 @@
---! Previous: sha1:0eba5ce7993db119fb157edd748a84618ac74cdd
---! Hash: sha1:92f3b48424479eb6675a113896f943c9cf134245
+--! Previous: sha1:355c20cd6dc37848c733e87bcfd33028d952ccfc
+--! Hash: sha1:4f5cd9d2a88401060a55bc1c64eabc3b6fa31a6c
 --! Message: wake-after-commit
 
 --! Included 010-core/080-enqueue.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:92f3b48424479eb6675a113896f943c9cf134245
---! Hash: sha1:3c4c327420e9b9bfeacb5f0736dcb931cd68e855
+--! Previous: sha1:4f5cd9d2a88401060a55bc1c64eabc3b6fa31a6c
+--! Hash: sha1:61db1f9da3fcd299455642019a32d7252b90e740
 --! Message: fair-shares
 
 --! Included 070-jobs/040-totals.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:3c4c327420e9b9bfeacb5f0736dcb931cd68e855
---! Hash: sha1:6382f3cf77463db86e39db42552b36351d3f5f22
+--! Previous: sha1:61db1f9da3fcd299455642019a32d7252b90e740
+--! Hash: sha1:91a97b47c3bb8229b763fcfc0803f308626e45f9
 --! Message: installation
 
 --! Included 010-core/015-access-record.sql

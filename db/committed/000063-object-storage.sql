@@ -1,5 +1,5 @@
---! Previous: sha1:6382f3cf77463db86e39db42552b36351d3f5f22
---! Hash: sha1:2432125cdf93e76bb520ca6ac2e33f29495cff90
+--! Previous: sha1:91a97b47c3bb8229b763fcfc0803f308626e45f9
+--! Hash: sha1:1c8e820cffd32223fb6dfa073c16fbef7fa6f147
 --! Message: object-storage
 
 alter table fg_private.attachment_content alter content drop not null,

@@ -1,5 +1,5 @@
---! Previous: sha1:2432125cdf93e76bb520ca6ac2e33f29495cff90
---! Hash: sha1:3c584c11b73b30216614b55d5f758923e723554d
+--! Previous: sha1:1c8e820cffd32223fb6dfa073c16fbef7fa6f147
+--! Hash: sha1:61aeb1bd7bbf1fb53a0908736280944af15366ad
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;

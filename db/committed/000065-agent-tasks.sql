@@ -1,5 +1,5 @@
---! Previous: sha1:3c584c11b73b30216614b55d5f758923e723554d
---! Hash: sha1:47f5cce83d9e5db8c3a8830cce66762411bc5669
+--! Previous: sha1:61aeb1bd7bbf1fb53a0908736280944af15366ad
+--! Hash: sha1:cf42554194673012b1858bd3c97a543c0a3afcc9
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

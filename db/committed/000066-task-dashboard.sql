@@ -1,5 +1,5 @@
---! Previous: sha1:47f5cce83d9e5db8c3a8830cce66762411bc5669
---! Hash: sha1:fc9361b4daeb0debb3c611d228f06cc81931ddc5
+--! Previous: sha1:cf42554194673012b1858bd3c97a543c0a3afcc9
+--! Hash: sha1:ee9c26c50bb3d6c3877a2bc848200fd4065505e3
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

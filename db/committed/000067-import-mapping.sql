@@ -1,5 +1,5 @@
---! Previous: sha1:fc9361b4daeb0debb3c611d228f06cc81931ddc5
---! Hash: sha1:b36e209949f00e41cdf7a25fec0ff0d6dfb83c07
+--! Previous: sha1:ee9c26c50bb3d6c3877a2bc848200fd4065505e3
+--! Hash: sha1:904947e1326cee54aae5da6519326049a06cf585
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

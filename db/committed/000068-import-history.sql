@@ -1,17 +1,11 @@
---! Previous: sha1:b36e209949f00e41cdf7a25fec0ff0d6dfb83c07
---! Hash: sha1:d39c52129cc3acc1994fa62cc7869a17daca746a
+--! Previous: sha1:904947e1326cee54aae5da6519326049a06cf585
+--! Hash: sha1:9ad1d29412b4b131da00c556801b0a4c9d238029
 --! Message: import-history
 
-create index on fg.job (tenant_id, imported_number);
-create index on fg.invoice (tenant_id, imported_number);
-call fg_private.describe('fg.job', obj_description('fg.job'::regclass, 'pg_class'), $$
-  imported_number: The number that it had in the program that it was imported from.
-  invoice_number: The number of the invoice that is in force. It is negative for an imported one.
-$$);
-call fg_private.describe('fg.invoice', obj_description('fg.invoice'::regclass, 'pg_class'), $$
-  invoice_number: The number. A company's run with no gap and no repeat. Imported invoices count down from -1.
-  imported_number: For an imported invoice, the number that it came with, which its documents show.
-$$);
+comment on column fg.job.invoice_number is
+  'The number of the invoice that is in force. It is negative for an imported one.';
+comment on column fg.invoice.invoice_number is
+  'The number. A company''s run with no gap and no repeat. Imported invoices count down from -1.';
 --! Included 070-jobs/010-job.sql
 create or replace function fg_private.require_unissued(job fg.job, what text) returns boolean language sql
 return case when job.is_invoice then fg_private.fail('INVALID_STATE',

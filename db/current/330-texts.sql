@@ -30,7 +30,8 @@ comment on column fg.tenant.daily_text_limit is
 
 call fg_private.alter_table('fg.customer', 'add is_texting_allowed boolean not null default false');
 comment on column fg.customer.is_texting_allowed is
-  'Whether they have agreed to texts at `phone`. A new number, or their STOP, turns it off.';
+  'Whether they have agreed to texts at `phone`. A new number, or their STOP, turns it off. '
+  'Turning it on needs the right to see prices.';
 grant insert (is_texting_allowed), update (is_texting_allowed) on fg.customer to fg_employee;
 
 --!include 152-texts/010-consent.sql

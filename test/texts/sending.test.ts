@@ -85,6 +85,54 @@ describe("estimates and invoices", () => {
     }
   });
 
+  test("an invoice's link, its PDF and its payment page are refused while the company is suspended", async () => {
+    const { admin, account, set, job } = await company();
+    const { id } = await job();
+    await step(admin, "issueInvoice", id);
+    const link = linkInText(await arrival(account));
+    await admin.mutate("setIntegration", {
+      provider: "STRIPE",
+      settings: { secretKey: "sk_test_1" },
+    });
+    await set({ isOnlinePayment: true });
+    const { paymentUrl } = await admin.get("job", id, "paymentUrl");
+    const opened = () =>
+      Promise.all(
+        [link, `${link}&as=pdf`, paymentUrl].map(async (url) => (await fetch(url)).status),
+      );
+
+    await server.sql("select fg_private.suspend_tenant($1)", [admin.tenantId]);
+    expect(await opened()).toEqual([404, 404, 404]);
+    expect((await submit(paymentUrl)).status).toBe(404);
+    await server.sql("select fg_private.resume_tenant($1)", [admin.tenantId]);
+    expect(await opened()).toEqual([200, 200, 200]);
+  });
+
+  test("staff who may not see prices cannot choose the number that gets the links", async () => {
+    const { admin, job, texts } = await company();
+    const clerk = await hire(admin);
+    const own = { phone: "(212) 555-0142" };
+    const allowed = { isTextingAllowed: true };
+    const forbidden = { code: "FORBIDDEN", field: "isTextingAllowed" };
+    const change = async ({ customerId }, patch) =>
+      (await clerk.update("customer", customerId, patch, "isTextingAllowed")).isTextingAllowed;
+    const [agreed, silent] = [await job(), await job({ ...own, isTextingAllowed: false })];
+
+    await expect(
+      clerk.create("customer", { lastName: "Me", ...own, ...allowed }),
+    ).rejects.toMatchObject(forbidden);
+    await expect(change(silent, allowed)).rejects.toMatchObject(forbidden);
+    await expect(change(agreed, { ...own, ...allowed })).rejects.toMatchObject(forbidden);
+    expect(await change(agreed, { phone: "(512) 555-0142", ...allowed, notes: "Dog" })).toBe(true);
+
+    // For the office, a first number keeps the consent, and so does a longer form of the same one.
+    const moved = [await job(), await job({ phone: null }), await job({ phone: "555-0142" })];
+    for (const each of moved) expect(await change(each, own)).toBe(false);
+    for (const { id } of [...moved, silent, agreed]) await step(admin, "issueInvoice", id);
+    expect(await texts("recipient")).toEqual([{ recipient: "+15125550142" }]);
+    expect(await change(agreed, { isTextingAllowed: false })).toBe(false);
+  });
+
   test("no row, task or log holds an amount, a link's secret or a key", async () => {
     const { admin, account, job, texts } = await company();
     await step(admin, "issueInvoice", (await job()).id);

@@ -1,5 +1,5 @@
---! Previous: sha1:5af66423de2814ecb2ed97d3c20fd9027535174c
---! Hash: sha1:323b9725116c03a9b3c66abc4503b3a8187588b3
+--! Previous: sha1:26e4078f5c5fae0591cef48447bba7d20826ab98
+--! Hash: sha1:d2f2ad1997bb5ac49a3eb578876f1ed82c135b36
 --! Message: hidden-prices
 
 alter table fg_private.change add is_derived boolean not null default false, add row_ids uuid[];

@@ -1,5 +1,5 @@
---! Previous: sha1:323b9725116c03a9b3c66abc4503b3a8187588b3
---! Hash: sha1:4668ddf5d4a834cc41611fcbc13f8f64791b46a7
+--! Previous: sha1:d2f2ad1997bb5ac49a3eb578876f1ed82c135b36
+--! Hash: sha1:6fdf4654223f5d99e63f43de792787cd737b473d
 --! Message: consent
 
 alter table fg.attachment add signed_at timestamptz constraint attachment_signed_at check (

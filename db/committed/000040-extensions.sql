@@ -1,5 +1,5 @@
---! Previous: sha1:6bcb34f291ffe56152b840e64375bae88f81c614
---! Hash: sha1:243ec898a85da3b504c760cecd9bf6dbf85954e4
+--! Previous: sha1:a8e43003a596473a430b785e70d386e379fe9651
+--! Hash: sha1:54940e5adcaef6b76ddeff779cf99aea235d5039
 --! Message: extensions
 
 --! Included 010-core/040-rows.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:4668ddf5d4a834cc41611fcbc13f8f64791b46a7
---! Hash: sha1:fd94f85b95a64d329a6e288efd909f49837e98b3
+--! Previous: sha1:6fdf4654223f5d99e63f43de792787cd737b473d
+--! Hash: sha1:2a01ec546e29a4f1ddce0bd8875e94fb00d375bf
 --! Message: logins
 
 alter table fg_private.account

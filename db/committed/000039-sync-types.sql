@@ -1,5 +1,5 @@
---! Previous: sha1:2ef4e2b062040acff0f07e1ec270ccaa187ace35
---! Hash: sha1:6bcb34f291ffe56152b840e64375bae88f81c614
+--! Previous: sha1:58e4af7d642790b6c86369a8c2146eec62b39350
+--! Hash: sha1:a8e43003a596473a430b785e70d386e379fe9651
 --! Message: sync-types
 
 drop function fg_private.synced_tables();

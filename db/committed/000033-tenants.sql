@@ -1,5 +1,5 @@
---! Previous: sha1:cae1addce3ee6bc6bc766e7eb53f03018a70c525
---! Hash: sha1:5af66423de2814ecb2ed97d3c20fd9027535174c
+--! Previous: sha1:67f6af2a9927cdce85848b84881813461cd33eaa
+--! Hash: sha1:26e4078f5c5fae0591cef48447bba7d20826ab98
 --! Message: tenants
 
 --! Included 020-company/040-suspension.sql

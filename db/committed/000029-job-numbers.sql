@@ -1,28 +1,20 @@
---! Previous: sha1:f37d760c46b30dcdcb545bee5abe6fa6107b7f37
---! Hash: sha1:7b1d6319efdc8fe64d116386bb9c41e9e41c9d3b
+--! Previous: sha1:d948fa320798f5ef32ac07b6ba70067259ab52c3
+--! Hash: sha1:02798cade7c0fb7ce5535f7661f1327b94b03f8d
 --! Message: job-numbers
 
 -- With the triggers off, so that no version moves and no phone or webhook hears of it.
-alter table fg.job disable trigger user;
-update fg.job j set job_number = aged.place, is_cancelled = false
+alter table fg.job add job_number integer, disable trigger user;
+update fg.job j set job_number = aged.place
 from (
   select tenant_id, id, row_number() over (partition by tenant_id order by created_at, id) as place from fg.job
 ) aged
 where (j.tenant_id, j.id) = (aged.tenant_id, aged.id);
-alter table fg.job enable trigger user,
-  alter job_number set not null, alter is_cancelled set not null, alter is_cancelled set default false;
-
-call fg_private.describe('fg.job', obj_description('fg.job'::regclass, 'pg_class'), $$
-  job_number: The job's number in its company. Numbers rise, are never repeated, and may have gaps.
-  is_cancelled: Whether the job is called off. It keeps its status.
-  cancelled_at: When the job was cancelled.
-  cancel_reason: Why the job was cancelled.
-$$);
+alter table fg.job enable trigger user, alter job_number set not null;
+comment on column fg.job.job_number is
+  'The job''s number in its company. Numbers rise, are never repeated, and may have gaps.';
 --! Included 070-jobs/010-job.sql
 create unique index job__job_number on fg.job (tenant_id, job_number);
 --! EndIncluded 070-jobs/010-job.sql
--- Last, and with the id: until a table is analysed, the planner may look any key up in its newest index.
-create index on fg.job (tenant_id, is_cancelled, id);
 --! Included 070-jobs/015-numbers.sql
 -- Unlike invoice numbers these may have gaps, so no transaction waits for another. Each locks the numbers that it
 -- takes until it ends, and the others pass over them. Postgres has room for only some thousands of locks, so one that

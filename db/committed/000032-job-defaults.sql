@@ -1,5 +1,5 @@
---! Previous: sha1:e667c6f9235a75a13b9c17cf4bc77aaff27c67a9
---! Hash: sha1:cae1addce3ee6bc6bc766e7eb53f03018a70c525
+--! Previous: sha1:f26da1ce83434479dfabfc76fe52e08806744e7a
+--! Hash: sha1:67f6af2a9927cdce85848b84881813461cd33eaa
 --! Message: job-defaults
 
 comment on column fg.tenant.default_payment_term is

@@ -1,5 +1,5 @@
---! Previous: sha1:243ec898a85da3b504c760cecd9bf6dbf85954e4
---! Hash: sha1:a3262edb99e86cd4f51b4d8f70f4d9c27c916355
+--! Previous: sha1:54940e5adcaef6b76ddeff779cf99aea235d5039
+--! Hash: sha1:4ecb7046e838f8460da31d2a4be5cc849e4f1c80
 --! Message: workflows
 
 alter table fg_private.workflow_run

@@ -1,5 +1,5 @@
---! Previous: sha1:972fd943225e7ee9de86eb77efa45d667ef190bd
---! Hash: sha1:2ef4e2b062040acff0f07e1ec270ccaa187ace35
+--! Previous: sha1:c5dd50c1d2959485f401d7ef25e5a959d669f5c0
+--! Hash: sha1:58e4af7d642790b6c86369a8c2146eec62b39350
 --! Message: addresses
 
 -- Addresses follow their country's order.

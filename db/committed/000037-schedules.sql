@@ -1,43 +1,11 @@
---! Previous: sha1:fd94f85b95a64d329a6e288efd909f49837e98b3
---! Hash: sha1:972fd943225e7ee9de86eb77efa45d667ef190bd
+--! Previous: sha1:2a01ec546e29a4f1ddce0bd8875e94fb00d375bf
+--! Hash: sha1:c5dd50c1d2959485f401d7ef25e5a959d669f5c0
 --! Message: schedules
 
--- In three statements, since Postgres adds no column with a default to a row type that a function's body uses.
-alter table fg_private.workflow_run add job_status fg.job_status;
-update fg_private.workflow_run set job_status = 'UNSCHEDULED';
-alter table fg_private.workflow_run alter job_status set default 'UNSCHEDULED', alter job_status set not null;
+call fg_private.alter_table('fg_private.workflow_run', $$ add job_status fg.job_status not null default 'UNSCHEDULED' $$);
 comment on column fg.workflow_run.outcome is
   'Why it completed: APPROVED, REJECTED, CLOSED, BOOKED, INVOICED, PAID, VOIDED, REPLACED, DELETED, '
   'JOB_CANCELLED or SWITCHED_OFF.';
---! Included 010-core/060-table-setup.sql
--- `alter table`, for a new type or a column with a default. Postgres refuses those while a trigger names the column,
--- or a function's SQL body uses the row. So they are set aside, and put back as they were.
-create or replace procedure fg_private.alter_table(target regclass, actions text)
-language plpgsql set search_path = '' as $$
-declare
-  set_aside text[];
-  put_back text[];
-  statement text;
-begin
-  with statements (aside, back) as (
-    select format('drop trigger %I on %s', tgname, target), pg_get_triggerdef(oid)
-    from pg_trigger
-    where tgrelid = target and not tgisinternal
-    union all
-    select format('create or replace function %s.%I(%s) returns %s language plpgsql as ''begin end''',
-      pronamespace::regnamespace, proname, pg_get_function_arguments(oid), pg_get_function_result(oid)),
-      pg_get_functiondef(oid)
-    from pg_proc
-    where prosqlbody is not null and oid in (
-      select objid from pg_depend
-      where classid = 'pg_proc'::regclass
-        and (refclassid, refobjid) in (('pg_class'::regclass, target), ('pg_type'::regclass, target::text::regtype))))
-  select array_agg(aside), array_agg(back) into set_aside, put_back from statements;
-  foreach statement in array set_aside || format('alter table %s %s', target, actions) || put_back loop
-    execute statement;
-  end loop;
-end $$;
---! EndIncluded 010-core/060-table-setup.sql
 call fg_private.alter_table('fg.customer', 'add is_reminder_allowed boolean not null default true');
 comment on column fg.customer.is_reminder_allowed is
   'Whether they get estimate follow-ups and invoice reminders, if the company sends those.';

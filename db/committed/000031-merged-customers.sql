@@ -1,7 +1,9 @@
---! Previous: sha1:def8f8f32658cf139042c5d5208390c57fd62ac4
---! Hash: sha1:e667c6f9235a75a13b9c17cf4bc77aaff27c67a9
+--! Previous: sha1:7515051d5b701798faae665961eca0e79f67af0a
+--! Hash: sha1:f26da1ce83434479dfabfc76fe52e08806744e7a
 --! Message: merged-customers
 
+-- Ahead of the step `merging`, which must come after every table that names a customer, since the triggers and
+-- functions of those tables call these.
 --! Included 060-customers/040-merged.sql
 -- What the other features need to know of 205-merging.
 

@@ -1,5 +1,5 @@
---! Previous: sha1:67549d707f9a1e97c22da29cd0c2c2cfb7ca1d75
---! Hash: sha1:213e8365bfcc34cc6033659d0ea50ca4ee6d81d4
+--! Previous: sha1:dafed98314d4a80b398c4e9ec05763f4dfd5418e
+--! Hash: sha1:0ffc8ba363be9f70efc3299945ea2df6ae925999
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:a3262edb99e86cd4f51b4d8f70f4d9c27c916355
---! Hash: sha1:2d62e3d0ee952b55df15183eb899a62677049391
+--! Previous: sha1:4ecb7046e838f8460da31d2a4be5cc849e4f1c80
+--! Hash: sha1:1ccfd698e0ff3bae29662e2ded514e3e69f72fdf
 --! Message: visits
 
 -- A job's two sets of visit columns become rows of fg.visit, and stay as their summary.
@@ -858,6 +858,21 @@ comment on function fg.waiting_visits is 'The visits that wait for a time, oldes
 
 grant execute on function fg.waiting_visits to fg_employee, fg_person;
 --! EndIncluded 090-visits/040-calendar.sql
+--! Included 090-visits/050-imported.sql
+-- The time at which an import booked a visit that was still to come. The program that it came from may yet remind
+-- people of it, so ours do only once it has another time.
+create table fg_private.imported_visit (
+  tenant_id uuid not null,
+  visit_id uuid not null,
+  starts_at timestamptz not null,
+  primary key (tenant_id, visit_id),
+  foreign key (tenant_id, visit_id) references fg.visit on delete cascade
+);
+
+create or replace function fg_private.is_booked_by_import(tenant uuid, visit uuid, start timestamptz) returns boolean
+language sql stable
+return exists (select from fg_private.imported_visit where (tenant_id, visit_id, starts_at) = (tenant, visit, start));
+--! EndIncluded 090-visits/050-imported.sql
 --! Included 120-billing/030-reports.sql
 create index job_cancelled_uninvoiced on fg.job (tenant_id) where is_cancelled and not is_invoice;
 --! EndIncluded 120-billing/030-reports.sql
