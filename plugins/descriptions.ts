@@ -1,5 +1,5 @@
 import type {} from "postgraphile";
-import { getNamedType } from "postgraphile/graphql";
+import { getNamedType, isScalarType } from "postgraphile/graphql";
 
 const stock: Record<string, string> = {
   clientMutationId: "Any text. The payload returns it unchanged, to match responses with requests.",
@@ -14,8 +14,12 @@ const plugin: GraphileConfig.Plugin = {
     hooks: {
       GraphQLObjectType_fields_field(field, _, { scope }) {
         field.description = stock[scope.fieldName] ?? field.description;
-        if (scope.isMutationPayload)
-          field.description ??= `The \`${getNamedType(field.type).name}\` as it now is.`;
+        if (scope.isMutationPayload) {
+          const type = getNamedType(field.type);
+          field.description ??= isScalarType(type)
+            ? "What the mutation's description says that it gives."
+            : `The \`${type.name}\` as it now is.`;
+        }
         return field;
       },
       GraphQLInputObjectType_fields_field(field, _, { scope }) {

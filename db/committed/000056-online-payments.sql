@@ -1,5 +1,5 @@
 --! Previous: sha1:e724c538d0ec7a24c94c6e3ecbcf6f52b30fa5dd
---! Hash: sha1:e1e1940760fa454f8b8a4007b6e873f4003a339d
+--! Hash: sha1:15d967e55b3043fb3a47dcfc6a9734974a32f04a
 --! Message: online-payments
 
 call fg_private.alter_table('fg.tenant', 'add is_online_payment boolean not null default false');
@@ -828,7 +828,8 @@ language sql security definer set search_path = '' as $$
   select fg_private.recheck_account(fg_private.tenant_id());
   select fg_private.follows_payments(fg_private.tenant_id())
 $$;
-comment on function fg.check_online_payments is 'Has the server ask Stripe for news now, and check its webhook. '
-  'False if there is nothing to ask, as with no key. For admins.';
+comment on function fg.check_online_payments is '@resultFieldName isChecking
+Has the server ask Stripe for news now, and check its webhook. '
+  'Gives false if there is nothing to ask, as with no key. For admins.';
 grant execute on function fg.online_payment_health, fg.check_online_payments to fg_employee;
 --! EndIncluded 128-online-payments/050-following.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:e1e1940760fa454f8b8a4007b6e873f4003a339d
---! Hash: sha1:67b38204a80ee0355abbeef0658e83c09e6ae50d
+--! Previous: sha1:15d967e55b3043fb3a47dcfc6a9734974a32f04a
+--! Hash: sha1:fa97624f52a624daa2d5f204232bd5be6d5047a5
 --! Message: texts
 
 call fg_private.alter_table('fg.tenant', $$

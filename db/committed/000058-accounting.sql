@@ -1,5 +1,5 @@
---! Previous: sha1:67b38204a80ee0355abbeef0658e83c09e6ae50d
---! Hash: sha1:f58ba6b9e92e961c15f0b6703d06ceab71516a78
+--! Previous: sha1:fa97624f52a624daa2d5f204232bd5be6d5047a5
+--! Hash: sha1:c99f80c3ba35547ddad272f9af9035972caf3e79
 --! Message: accounting
 
 call fg_private.alter_table('fg.tenant', 'add is_accounting_sync boolean not null default false');
@@ -858,11 +858,11 @@ $$;
 create type fg.accounting_status as enum ('NOT_CONNECTED', 'CONNECTED', 'LAPSED');
 comment on type fg.accounting_status is 'Whether the server can reach the books. After LAPSED, connect again.';
 
-create type fg.accounting_connection as (
+create type fg.accounting_health as (
   status fg.accounting_status, company_name text, connected_at timestamptz, problem text, next_try_at timestamptz,
   pending_count integer, waiting_count integer, failed_count integer
 );
-call fg_private.describe_type('fg.accounting_connection', 'How the company stands with its accounting service.', $$
+call fg_private.describe_type('fg.accounting_health', 'How the company stands with its accounting service.', $$
   status!: Whether it is connected.
   company_name: The name of the books, as the service has it.
   connected_at: When an admin last connected them.
@@ -873,7 +873,7 @@ call fg_private.describe_type('fg.accounting_connection', 'How the company stand
   failed_count!: How many have failed.
 $$);
 
-create or replace function fg.accounting_connection() returns fg.accounting_connection
+create or replace function fg.accounting_health() returns fg.accounting_health
 language sql stable security definer set search_path = '' as $$
   select fg_private.require_admin();
   with open as (
@@ -901,7 +901,7 @@ language sql stable security definer set search_path = '' as $$
     from open) counts
   left join fg_private.accounting_connection on tenant_id = fg_private.tenant_id();
 $$;
-comment on function fg.accounting_connection is 'How the company stands with its accounting service. For admins.';
+comment on function fg.accounting_health is 'How the company stands with its accounting service. For admins.';
 
 create type fg.accounting_record as (
   id uuid, kind fg.accounting_record_kind, source_id uuid, customer_id uuid, label text, amount numeric,
@@ -960,7 +960,7 @@ begin
 end $$;
 
 -- The connection's row is locked before any record, as the worker does.
-create or replace function fg.retry_accounting(id uuid default null) returns fg.accounting_connection
+create or replace function fg.retry_accounting(id uuid default null) returns fg.accounting_health
 language plpgsql security definer set search_path = '' as $$
 declare
   tenant constant uuid := fg_private.tenant_id();
@@ -973,12 +973,12 @@ begin
   from fg_private.accounting_connection c
   where (c.tenant_id, r.tenant_id, r.realm) = (tenant, tenant, c.realm)
     and (r.id = retry_accounting.id or retry_accounting.id is null and r.status in ('FAILED', 'WAITING'));
-  return fg.accounting_connection();
+  return fg.accounting_health();
 end $$;
 comment on function fg.retry_accounting is 'Tries now what has failed or waits, and ends any pause. For admins.
 @arg id: One record, whatever its status. If it was deleted in the service, this makes it again.';
 
-create or replace function fg.skip_accounting_record(id uuid) returns fg.accounting_connection
+create or replace function fg.skip_accounting_record(id uuid) returns fg.accounting_health
 language plpgsql security definer set search_path = '' as $$
 declare
   r fg_private.accounting_record;
@@ -997,7 +997,7 @@ begin
     error = case when remote_id is null then 'An admin skipped it.' end, unanswered = 0
   where (a.tenant_id, a.id) = (r.tenant_id, r.id);
   perform fg_private.wake_accounting_records(r);
-  return fg.accounting_connection();
+  return fg.accounting_health();
 end $$;
 comment on function fg.skip_accounting_record is 'Gives up on a record that has failed or waits, which frees those '
 'behind it. If the service has it already, it is accepted as it stands there. For admins.
@@ -1025,7 +1025,7 @@ language sql stable as $$
   where w.tenant_id = tenant
 $$;
 
-create or replace function fg.push_accounting_history("from" date) returns fg.accounting_connection
+create or replace function fg.push_accounting_history("from" date) returns fg.accounting_health
 language plpgsql security definer set search_path = '' as $$
 declare
   tenant constant uuid := fg_private.tenant_id();
@@ -1039,7 +1039,7 @@ begin
   from fg_private.accounting_history(tenant)
   where day >= "from" and not is_void
   order by day, at, kind;
-  return fg.accounting_connection();
+  return fg.accounting_health();
 end $$;
 comment on function fg.push_accounting_history is 'Pushes earlier books too. Nothing goes twice. For admins.
 @arg from!: The first day.';
@@ -1053,11 +1053,12 @@ begin
 end $$;
 comment on function fg.exclude_accounting_history is '@resultFieldName count
 Keeps the invoices, receipts, credit notes and write-offs that exist now out of the accounting service for good, '
-'because it has them already. Those that have a record are not affected. For admins.
+'because it has them already. Those that have a record are not affected. '
+'Gives how many more are now kept out. For admins.
 @arg through!: The last day to keep out.';
 
 grant execute on function
-  fg.accounting_connection, fg.accounting_records, fg.retry_accounting, fg.skip_accounting_record,
+  fg.accounting_health, fg.accounting_records, fg.retry_accounting, fg.skip_accounting_record,
   fg.push_accounting_history, fg.exclude_accounting_history
 to fg_employee;
 --! EndIncluded 185-accounting/060-operating.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:f58ba6b9e92e961c15f0b6703d06ceab71516a78
---! Hash: sha1:355c20cd6dc37848c733e87bcfd33028d952ccfc
+--! Previous: sha1:c99f80c3ba35547ddad272f9af9035972caf3e79
+--! Hash: sha1:7008c3c4dd4018b0d6befc71c7cc2f629743c603
 --! Message: calendars
 
 --! Included 133-calendars/010-feed.sql

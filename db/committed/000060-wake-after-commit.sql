@@ -1,5 +1,5 @@
---! Previous: sha1:355c20cd6dc37848c733e87bcfd33028d952ccfc
---! Hash: sha1:4f5cd9d2a88401060a55bc1c64eabc3b6fa31a6c
+--! Previous: sha1:7008c3c4dd4018b0d6befc71c7cc2f629743c603
+--! Hash: sha1:1dfc21644a9c6583a486e0e7543b9551f9783837
 --! Message: wake-after-commit
 
 --! Included 010-core/080-enqueue.sql

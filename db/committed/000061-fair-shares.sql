@@ -1,5 +1,5 @@
---! Previous: sha1:4f5cd9d2a88401060a55bc1c64eabc3b6fa31a6c
---! Hash: sha1:61db1f9da3fcd299455642019a32d7252b90e740
+--! Previous: sha1:1dfc21644a9c6583a486e0e7543b9551f9783837
+--! Hash: sha1:3ec7b323b6e34e5f36d38b29052182723ef2f14d
 --! Message: fair-shares
 
 --! Included 070-jobs/040-totals.sql

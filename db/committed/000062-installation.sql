@@ -1,5 +1,5 @@
---! Previous: sha1:61db1f9da3fcd299455642019a32d7252b90e740
---! Hash: sha1:91a97b47c3bb8229b763fcfc0803f308626e45f9
+--! Previous: sha1:3ec7b323b6e34e5f36d38b29052182723ef2f14d
+--! Hash: sha1:d897e2ec58f353cfe26a2dbe7d3e26bb718db813
 --! Message: installation
 
 --! Included 010-core/015-access-record.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:91a97b47c3bb8229b763fcfc0803f308626e45f9
---! Hash: sha1:1c8e820cffd32223fb6dfa073c16fbef7fa6f147
+--! Previous: sha1:d897e2ec58f353cfe26a2dbe7d3e26bb718db813
+--! Hash: sha1:6f12c61c8cc6612061dee50682f3aa200e0048aa
 --! Message: object-storage
 
 alter table fg_private.attachment_content alter content drop not null,

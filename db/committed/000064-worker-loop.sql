@@ -1,5 +1,5 @@
---! Previous: sha1:1c8e820cffd32223fb6dfa073c16fbef7fa6f147
---! Hash: sha1:61aeb1bd7bbf1fb53a0908736280944af15366ad
+--! Previous: sha1:6f12c61c8cc6612061dee50682f3aa200e0048aa
+--! Hash: sha1:804d90474af52a0a2ad907895394ddd2f6c38650
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;

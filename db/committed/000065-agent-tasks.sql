@@ -1,5 +1,5 @@
---! Previous: sha1:61aeb1bd7bbf1fb53a0908736280944af15366ad
---! Hash: sha1:cf42554194673012b1858bd3c97a543c0a3afcc9
+--! Previous: sha1:804d90474af52a0a2ad907895394ddd2f6c38650
+--! Hash: sha1:e44d18fb50deb309232215015c143265076794f5
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

@@ -1,5 +1,5 @@
---! Previous: sha1:cf42554194673012b1858bd3c97a543c0a3afcc9
---! Hash: sha1:ee9c26c50bb3d6c3877a2bc848200fd4065505e3
+--! Previous: sha1:e44d18fb50deb309232215015c143265076794f5
+--! Hash: sha1:3105c14d8c8658d18e2e77e9dbb87ae0d1bf3e4e
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

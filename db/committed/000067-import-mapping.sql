@@ -1,5 +1,5 @@
---! Previous: sha1:ee9c26c50bb3d6c3877a2bc848200fd4065505e3
---! Hash: sha1:904947e1326cee54aae5da6519326049a06cf585
+--! Previous: sha1:3105c14d8c8658d18e2e77e9dbb87ae0d1bf3e4e
+--! Hash: sha1:274c5874a6eff2a9d805b9e2cb636e4121002841
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

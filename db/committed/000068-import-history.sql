@@ -1,5 +1,5 @@
---! Previous: sha1:904947e1326cee54aae5da6519326049a06cf585
---! Hash: sha1:9ad1d29412b4b131da00c556801b0a4c9d238029
+--! Previous: sha1:274c5874a6eff2a9d805b9e2cb636e4121002841
+--! Hash: sha1:857514fa8d6e78ec625f09ad1539ac2dfcd51b47
 --! Message: import-history
 
 comment on column fg.job.invoice_number is

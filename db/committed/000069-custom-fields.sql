@@ -1,5 +1,5 @@
---! Previous: sha1:9ad1d29412b4b131da00c556801b0a4c9d238029
---! Hash: sha1:dafed98314d4a80b398c4e9ec05763f4dfd5418e
+--! Previous: sha1:857514fa8d6e78ec625f09ad1539ac2dfcd51b47
+--! Hash: sha1:ea81f235e76384d633b11d271e3b3e0ec6cad44c
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

@@ -1,5 +1,5 @@
---! Previous: sha1:dafed98314d4a80b398c4e9ec05763f4dfd5418e
---! Hash: sha1:0ffc8ba363be9f70efc3299945ea2df6ae925999
+--! Previous: sha1:ea81f235e76384d633b11d271e3b3e0ec6cad44c
+--! Hash: sha1:b0d427bfa2f026ff54f637f1a52f02effe961d85
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

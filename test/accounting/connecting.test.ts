@@ -4,7 +4,7 @@ import { createClient, engageFielder, hire } from "../support/client.ts";
 import { providerUrls } from "../support/no-providers.ts";
 import { runShipped } from "../support/operations.ts";
 import {
-  accountingConnection,
+  accountingHealth,
   accountingRecords,
   pushed,
   startQuickBooks,
@@ -40,7 +40,7 @@ async function visit(url) {
 
 test("an admin connects once with a link, and nothing is pushed until the switch is on", async () => {
   const admin = await server.company();
-  expect(await accountingConnection(admin)).toMatchObject({ status: "NOT_CONNECTED" });
+  expect(await accountingHealth(admin)).toMatchObject({ status: "NOT_CONNECTED" });
   await expect(begin(admin)).rejects.toThrow("lack clientId and clientSecret");
   await store(admin);
   expect(await problemOf(admin)).toMatch("not connected");
@@ -49,7 +49,7 @@ test("an admin connects once with a link, and nothing is pushed until the switch
   const url = await begin(admin);
   expect(await visit(quickbooks.consent(url, books))).toMatch(/^200.*&#60;b&#62;Ours/s);
   expect(await visit(quickbooks.consent(url, quickbooks.company()))).toMatch(/^400.*used already/s);
-  expect(await accountingConnection(admin)).toMatchObject({
+  expect(await accountingHealth(admin)).toMatchObject({
     status: "CONNECTED",
     companyName: "<b>Ours</b>",
   });
@@ -145,7 +145,7 @@ test("a test of the settings names what is wrong with them or with the books", a
   books.preferences.SalesFormsPrefs.AutoApplyCredit = true;
   await invoice(admin);
   await expect
-    .poll(async () => (await accountingConnection(admin)).problem)
+    .poll(async () => (await accountingHealth(admin)).problem)
     .toMatch("Automatically apply credits");
   expect(totals(books)).toEqual([]);
   books.preferences.SalesFormsPrefs.AutoApplyCredit = false;
@@ -221,7 +221,7 @@ test("a lapsed connection says so, and catches up once it is connected again", a
   books.revoke();
   await invoice(admin);
   await expect
-    .poll(() => accountingConnection(admin))
+    .poll(() => accountingHealth(admin))
     .toMatchObject({
       status: "LAPSED",
       problem: expect.stringContaining("Connect again"),
@@ -234,7 +234,7 @@ test("a lapsed connection says so, and catches up once it is connected again", a
   await visit(quickbooks.consent(await begin(admin), books));
   expect(await pushed(admin)).toEqual([]);
   expect(totals(books)).toEqual([100, 7]);
-  expect(await accountingConnection(admin)).toMatchObject({ status: "CONNECTED", problem: null });
+  expect(await accountingHealth(admin)).toMatchObject({ status: "CONNECTED", problem: null });
 });
 
 test("what happens while the switch is off, or after a disconnection, is pushed later", async () => {
@@ -243,7 +243,7 @@ test("what happens while the switch is off, or after a disconnection, is pushed 
   await turn(admin, false);
   await invoice(admin, "1");
   await settled(server, "push-accounting");
-  expect([totals(books), (await accountingConnection(admin)).pendingCount]).toEqual([[], 1]);
+  expect([totals(books), (await accountingHealth(admin)).pendingCount]).toEqual([[], 1]);
 
   let isRevoked = false;
   const { revoke } = books;

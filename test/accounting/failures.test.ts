@@ -1,10 +1,6 @@
 import { expect, test } from "vitest";
 import { runShipped } from "../support/operations.ts";
-import {
-  accountingConnection,
-  accountingRecords,
-  pushed,
-} from "../support/providers/quickbooks.ts";
+import { accountingHealth, accountingRecords, pushed } from "../support/providers/quickbooks.ts";
 import { add, hurry, reaches, settled } from "../support/tasks.ts";
 import { step } from "../support/work.ts";
 import { startAccounting } from "./company.ts";
@@ -27,7 +23,7 @@ const throughPauses = (admin) =>
   expect
     .poll(async () => {
       await hurry(server, "push-accounting");
-      return accountingConnection(admin);
+      return accountingHealth(admin);
     })
     .toMatchObject({ pendingCount: 0 });
 
@@ -46,7 +42,7 @@ test("a refused invoice holds up only what needs it, and all goes on after a ret
     "WAITING Credits on invoice 1: It waits for: Credit note 1 on invoice 1",
     "WAITING Receipt: It waits for: Invoice 1",
   ]);
-  expect(await accountingConnection(admin)).toMatchObject({
+  expect(await accountingHealth(admin)).toMatchObject({
     failedCount: 1,
     waitingCount: 3,
     problem: null,
@@ -277,7 +273,7 @@ test("books that are slow or limit the rate delay only their own company, and lo
 
   answered.resolve(429);
   await expect
-    .poll(() => accountingConnection(slow.admin))
+    .poll(() => accountingHealth(slow.admin))
     .toMatchObject({
       problem: "QuickBooks is limiting the rate of calls.",
       nextTryAt: expect.any(String),

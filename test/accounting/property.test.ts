@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { accountingConnection } from "../support/providers/quickbooks.ts";
+import { accountingHealth } from "../support/providers/quickbooks.ts";
 import { hurry } from "../support/tasks.ts";
 import { step } from "../support/work.ts";
 import { startAccounting } from "./company.ts";
@@ -104,7 +104,7 @@ test.each(seeds)(
       await expect
         .poll(async () => {
           await hurry(server, "push-accounting");
-          return accountingConnection(admin);
+          return accountingHealth(admin);
         })
         .toMatchObject({ pendingCount: 0 });
       await ours.agree(...customers);

@@ -501,7 +501,7 @@ describe("the account", () => {
       return (await admin.mutate("testIntegration", { provider: "STRIPE" }, "problem")).problem;
     }
     await store({ secretKey: account.key });
-    expect((await admin.mutate("checkOnlinePayments", {}, "result")).result).toBe(false);
+    expect((await admin.mutate("checkOnlinePayments", {}, "isChecking")).isChecking).toBe(false);
     expect(account.calls).toEqual([]);
     expect(await problem({ secretKey: account.key })).toBeNull();
     expect(await problem({ publishableKey: "pk_test_1" })).toContain("lack secretKey");

@@ -4,7 +4,7 @@ import { providerUrls } from "../support/no-providers.ts";
 import { openShop, press } from "../support/online-payments.ts";
 import { fieldgraph } from "../support/process.ts";
 import {
-  accountingConnection,
+  accountingHealth,
   copyOf,
   pushed,
   startQuickBooks,
@@ -96,7 +96,7 @@ test("a job goes from a texted estimate to the accountant's books, through kills
   /** What Stripe holds, and what the customer owes, must be the same in each set of books that knows it. */
   async function agree(cash, owed) {
     await soon(() => shop.account(customerId)).toEqual([owed, "0.00"]);
-    await soon(() => accountingConnection(admin)).toMatchObject({ pendingCount: 0 });
+    await soon(() => accountingHealth(admin)).toMatchObject({ pendingCount: 0 });
     expect(await pushed(admin)).toEqual([]);
     const receipts = (await shop.rows("receipts", "amount")).flat();
     expect({
@@ -199,5 +199,5 @@ test("twenty companies whose books hang do not hold up the next one's", async ()
   expect(next.theirs.list("Invoice")).toHaveLength(1);
   // No call has had to time out to make room.
   for (const { admin } of stalled)
-    expect(await accountingConnection(admin)).toMatchObject({ problem: null, pendingCount: 2 });
+    expect(await accountingHealth(admin)).toMatchObject({ problem: null, pendingCount: 2 });
 });

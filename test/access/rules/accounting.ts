@@ -48,10 +48,9 @@ const rule = (covers, attempt) => ({ covers, allowed: admins, prepare: failed, a
 
 export default [
   rule(
-    "accounting_connection",
+    "accounting_health",
     async (client) =>
-      (await client.ok("{ accountingConnection { companyName } }")).accountingConnection
-        .companyName,
+      (await client.ok("{ accountingHealth { companyName } }")).accountingHealth.companyName,
   ),
   rule(
     "accounting_records",

@@ -46,7 +46,8 @@ export default [
     covers: "check_online_payments",
     allowed: admins,
     prepare: payable,
-    attempt: async (client) => (await client.mutate("checkOnlinePayments", {}, "result")).result,
+    attempt: async (client) =>
+      (await client.mutate("checkOnlinePayments", {}, "isChecking")).isChecking,
   },
   {
     covers: "job_payment_url",

@@ -161,15 +161,14 @@ export async function startQuickBooks() {
   return quickbooks;
 }
 
-export const accountingConnection = (admin) =>
-  runShipped(admin, "accounting/accounting-connection");
+export const accountingHealth = (admin) => runShipped(admin, "accounting/accounting-health");
 
 export const accountingRecords = (admin, variables = {}) =>
   runShipped(admin, "accounting/accounting-records", variables);
 
 /** Waits until the queue is empty, and gives the records that have failed or wait. */
 export async function pushed(admin) {
-  await expect.poll(() => accountingConnection(admin)).toMatchObject({ pendingCount: 0 });
+  await expect.poll(() => accountingHealth(admin)).toMatchObject({ pendingCount: 0 });
   return [
     ...(await accountingRecords(admin, { status: "FAILED" })),
     ...(await accountingRecords(admin, { status: "WAITING" })),
