@@ -29,6 +29,7 @@ const sameOnAnyPostgres = [
   "test/installation/urls.test.ts",
   "test/platform/pacing.test.ts",
   // Files, HTTP and processes, over SQL that other files run.
+  "test/app",
   "test/docs",
   "test/graphql/{allow-list,clients}.test.ts",
   "test/http/endpoint.test.ts",

@@ -16,6 +16,6 @@ export async function runApi(services: OpenServices): Promise<Running> {
   const api = await startApi(services);
   const isFirst = (cluster.worker?.id ?? 1) === 1;
   if (isFirst && (login || !services.config.production))
-    console.log(`\nGraphiQL:   ${api.url}/graphiql\n${login ?? ""}\n`);
+    console.log(`\nStart here: ${api.url}/\nGraphiQL:   ${api.url}/graphiql\n${login ?? ""}\n`);
   return api;
 }

@@ -9,7 +9,7 @@ import { createEngine } from "../graphql/engine.ts";
 import type { BuiltSchema } from "../graphql/schema.ts";
 import { prototypesOf } from "../patches/express-prototypes.ts";
 import { httpUrl } from "../platform/config.ts";
-import { ApiError } from "../platform/errors.ts";
+import { nothingHere } from "../platform/errors.ts";
 import { createGate } from "../platform/routes/gate.ts";
 import type { Services } from "../platform/services.ts";
 import { addAllRoutes } from "./add-routes.ts";
@@ -75,7 +75,7 @@ export async function startApi(services: Services, schema?: BuiltSchema): Promis
   };
   await addAllRoutes(app, context);
   app.use(() => {
-    throw new ApiError("NOT_FOUND", "There is nothing at this address. The API is at /graphql.");
+    throw nothingHere();
   });
   app.use(answerError);
 

@@ -40,6 +40,10 @@ export function badInput(field: string, problem: string): ApiError {
   return new ApiError("BAD_USER_INPUT", `${field} ${problem}.`, { field });
 }
 
+export function nothingHere(): ApiError {
+  return new ApiError("NOT_FOUND", "There is nothing at this address. The API is at /graphql.");
+}
+
 export function signInFirst(): ApiError {
   return new ApiError(
     "UNAUTHENTICATED",

@@ -137,9 +137,3 @@ test("with SMTP_URL the mail goes to that server", async () => {
   await expect.poll(() => recipients).toEqual([email]);
   expect(await mailing.outbox()).toEqual([]);
 });
-
-test("the bare address points a browser to GraphiQL, and is not found for a program", async () => {
-  const page = await fetch(server.url, { headers: { accept: "text/html,*/*;q=0.8" } });
-  expect(await page.text()).toContain('href="/graphiql"');
-  expect((await fetch(server.url)).status).toBe(404);
-});
