@@ -9,9 +9,14 @@ import { openDataset } from "./data.ts";
 import { alternate, median, percentile, type Ratio, ratio, rounded } from "./statistics.ts";
 
 export interface TaskFigures {
-  perSecond: Record<"fieldgraph" | "fieldgraphAtDefaults" | "graphile" | "graphileBatched", number>;
+  perSecond: Record<
+    "fieldgraph" | "fieldgraphKeeping" | "fieldgraphAtDefaults" | "graphile" | "graphileBatched",
+    number
+  >;
   vsDefault: Ratio;
   vsBatched: Ratio;
+  /** As `vsBatched`, but ours keeps each finished task's row, as it does by default. */
+  keepingVsBatched: Ratio;
   atDefaults: Ratio;
   latencyMs: { median: number; p95: number };
   backlogs: Backlog[];
@@ -20,7 +25,9 @@ export interface TaskFigures {
 
 /** What graphile-worker's own performance test uses. */
 const peerConcurrency = 24;
-const tunedConcurrency = 1000;
+/** Neither side gains from more: it is our concurrency, and the size of graphile-worker's local queue. */
+const tunedConcurrency = 2000;
+type Tuning = Pick<Task, "concurrency" | "retentionDays">;
 
 /** Each side's worker runs in this process, alone and on a backlog that is committed at once. */
 export async function measureTasks(rounds: number, backlogSizes: number[]): Promise<TaskFigures> {
@@ -47,11 +54,11 @@ export async function measureTasks(rounds: number, backlogSizes: number[]): Prom
     return perSecond;
   }
 
-  async function withOurs<T>(concurrency: number, work: () => Promise<T>): Promise<T> {
+  async function withOurs<T>(tuning: Tuning, work: () => Promise<T>): Promise<T> {
     const empty = defineTask({
       name: "empty",
       payload: z.object({ n: z.int() }),
-      concurrency,
+      ...tuning,
       run: async ({ n }) => onRun(n),
     });
     const worker = await startWorker(data.services, { tasks: [empty as Task], queues: ["empty"] });
@@ -60,10 +67,10 @@ export async function measureTasks(rounds: number, backlogSizes: number[]): Prom
 
   const enqueueOurs =
     "select count(fg_private.enqueue('empty', jsonb_build_object('n', n))::text) from generate_series(1, $1) n";
-  async function ours(concurrency: number, count: number): Promise<number> {
+  async function ours(tuning: Tuning, count: number): Promise<number> {
     await data.rows("delete from pgboss.job where name = 'empty'");
     await data.rows("vacuum pgboss.job");
-    return withOurs(concurrency, () =>
+    return withOurs(tuning, () =>
       drain(
         count,
         enqueueOurs,
@@ -97,14 +104,19 @@ export async function measureTasks(rounds: number, backlogSizes: number[]): Prom
   }
 
   const rates = await alternate(rounds, {
-    fieldgraph: () => ours(tunedConcurrency, 20_000),
-    graphile: () => theirs(4000, {}),
-    fieldgraphAtDefaults: () => ours(peerConcurrency, 4000),
+    fieldgraphKeeping: () => ours({ concurrency: tunedConcurrency }, 20_000),
     graphileBatched: () =>
-      theirs(20_000, { localQueue: { size: 500 }, completeJobBatchDelay: 0, failJobBatchDelay: 0 }),
+      theirs(20_000, {
+        localQueue: { size: tunedConcurrency },
+        completeJobBatchDelay: 0,
+        failJobBatchDelay: 0,
+      }),
+    fieldgraph: () => ours({ concurrency: tunedConcurrency, retentionDays: 0 }, 20_000),
+    graphile: () => theirs(4000, {}),
+    fieldgraphAtDefaults: () => ours({ concurrency: peerConcurrency }, 4000),
   });
 
-  const latencies = await withOurs(4, async () => {
+  const latencies = await withOurs({}, async () => {
     const times: number[] = [];
     for (let sample = 0; sample < 200; sample++) {
       await using stack = new AsyncDisposableStack();
@@ -134,6 +146,7 @@ export async function measureTasks(rounds: number, backlogSizes: number[]): Prom
     perSecond: Object.fromEntries(middle),
     vsDefault: ratio(rates.fieldgraph, rates.graphile),
     vsBatched: ratio(rates.fieldgraph, rates.graphileBatched),
+    keepingVsBatched: ratio(rates.fieldgraphKeeping, rates.graphileBatched),
     atDefaults: ratio(rates.fieldgraphAtDefaults, rates.graphile),
     latencyMs: { median: rounded(median(latencies)), p95: rounded(percentile(latencies, 0.95)) },
     backlogs,

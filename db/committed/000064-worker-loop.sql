@@ -1,5 +1,5 @@
 --! Previous: sha1:6f12c61c8cc6612061dee50682f3aa200e0048aa
---! Hash: sha1:804d90474af52a0a2ad907895394ddd2f6c38650
+--! Hash: sha1:27a88447d9fcdefae9774e7b29a670bf391e5bbf
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;
@@ -232,15 +232,17 @@ end $$;
 
 -- It passes over a task that another transaction has locked, so that the rest of a batch does not wait for that one.
 create or replace function fg_private.lock_attempts(queue text, attempts jsonb)
-returns table (place tid, output jsonb, "isPermanent" boolean, "isInterrupted" boolean, "retryAfter" float8)
+returns table (
+  place tid, is_kept boolean, output jsonb, "isPermanent" boolean, "isInterrupted" boolean, "retryAfter" float8)
 language plpgsql set search_path = '' as $$
 begin
   return query
-  select job.ctid, a.output, a."isPermanent", a."isInterrupted", a."retryAfter"
+  select job.ctid, job.is_kept, a.output, a."isPermanent", a."isInterrupted", a."retryAfter"
   from jsonb_to_recordset(attempts) a (
       id uuid, "retryCount" integer, output jsonb, "isPermanent" boolean, "isInterrupted" boolean, "retryAfter" float8),
     lateral (
-      select j.ctid from pgboss.job_common j
+      -- Less than a day stands for `retentionDays: 0`. pg-boss needs a task's row to release those that wait for it.
+      select j.ctid, j.blocking or j.deletion_seconds not between 1 and 86399 as is_kept from pgboss.job_common j
       where j.name = queue and j.id between a.id and a.id and j.state = 'active' and j.retry_count = a."retryCount"
       order by j.id limit 1 for update skip locked) job;
 end $$;
@@ -319,9 +321,12 @@ set enable_seqscan = off set enable_bitmapscan = off set enable_sort = off as $$
 declare
   recorded integer;
 begin
-  update pgboss.job_common j set state = 'completed', completed_on = now(), output = a.output
-  from fg_private.lock_attempts(queue, completed) a where j.ctid = a.place;
-  get diagnostics recorded = row_count;
+  with attempt as (select place, is_kept, output from fg_private.lock_attempts(queue, completed)),
+    kept as (
+      update pgboss.job_common j set state = 'completed', completed_on = now(), output = a.output
+      from attempt a where j.ctid = a.place and a.is_kept),
+    dropped as (delete from pgboss.job_common where ctid = any (array(select place from attempt where not is_kept)))
+  select count(*) into recorded from attempt;
   if failed <> '[]' then recorded := recorded + fg_private.fail_tasks(queue, failed); end if;
   if recorded = jsonb_array_length(completed) + jsonb_array_length(failed) then return '[]'; end if;
   return fg_private.open_attempts(queue, completed || failed);

@@ -1,5 +1,5 @@
---! Previous: sha1:804d90474af52a0a2ad907895394ddd2f6c38650
---! Hash: sha1:e44d18fb50deb309232215015c143265076794f5
+--! Previous: sha1:27a88447d9fcdefae9774e7b29a670bf391e5bbf
+--! Hash: sha1:e79479b763415e9608e2ed0a72ddf76edb68cfdf
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

@@ -1,5 +1,5 @@
---! Previous: sha1:e44d18fb50deb309232215015c143265076794f5
---! Hash: sha1:3105c14d8c8658d18e2e77e9dbb87ae0d1bf3e4e
+--! Previous: sha1:e79479b763415e9608e2ed0a72ddf76edb68cfdf
+--! Hash: sha1:30d95a481f7ea2c39902bf37213b8339e839235e
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:3105c14d8c8658d18e2e77e9dbb87ae0d1bf3e4e
---! Hash: sha1:274c5874a6eff2a9d805b9e2cb636e4121002841
+--! Previous: sha1:30d95a481f7ea2c39902bf37213b8339e839235e
+--! Hash: sha1:34b6e3cc8d2db8fbf7a93696c0fd9e60b040e688
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

@@ -1,5 +1,5 @@
---! Previous: sha1:274c5874a6eff2a9d805b9e2cb636e4121002841
---! Hash: sha1:857514fa8d6e78ec625f09ad1539ac2dfcd51b47
+--! Previous: sha1:34b6e3cc8d2db8fbf7a93696c0fd9e60b040e688
+--! Hash: sha1:a16b272cc30f173a7eee623eeaa2a235b32abb20
 --! Message: import-history
 
 comment on column fg.job.invoice_number is

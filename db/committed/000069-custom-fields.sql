@@ -1,5 +1,5 @@
---! Previous: sha1:857514fa8d6e78ec625f09ad1539ac2dfcd51b47
---! Hash: sha1:ea81f235e76384d633b11d271e3b3e0ec6cad44c
+--! Previous: sha1:a16b272cc30f173a7eee623eeaa2a235b32abb20
+--! Hash: sha1:93439ab5df9a2dabd6092743a87cdaf8f7b39615
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

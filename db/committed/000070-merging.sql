@@ -1,5 +1,5 @@
---! Previous: sha1:ea81f235e76384d633b11d271e3b3e0ec6cad44c
---! Hash: sha1:b0d427bfa2f026ff54f637f1a52f02effe961d85
+--! Previous: sha1:93439ab5df9a2dabd6092743a87cdaf8f7b39615
+--! Hash: sha1:75550a4ddea7e4ef797a7f801cdc5a581d769e48
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

@@ -4,14 +4,15 @@ import type { Attempt, StartAttempt } from "./attempt.ts";
 import type { Outcome, Room, Store, TakenTask } from "./store.ts";
 
 /** Small enough that one batch is fetched while the one before it is recorded. */
-const maxBatch = 250;
+const maxBatch = 500;
 /** How long fetches may go on from where the last one began, before one looks at the whole queue again. */
 const resumeMs = 200;
 const retryMs = 250;
 
 interface Run {
   taken: TakenTask;
-  attempt: Attempt;
+  /** Missing until the handler has been called. */
+  attempt?: Attempt;
   startedAt: number;
 }
 
@@ -88,12 +89,12 @@ export class QueueWork {
     const room = { ...this.#room(most), below: this.#below };
     this.fetching = room.slots;
     this.isReady = false;
+    let runs: Run[] = [];
     try {
       const { tasks, top } = await store.take(this.name, room);
       this.#below = top;
       if (tasks.length === room.slots) this.isReady = true;
-      // Once the worker has stopped they are left, to be found by their missing heartbeat.
-      if (!this.#isClosed) for (const taken of tasks) this.#begin(taken);
+      runs = tasks.map((taken) => this.#admit(taken));
     } catch (error) {
       // Two workers chose different tasks of one ordered key, and the other was first.
       if (codeOf(error) === "23505") this.isReady = true;
@@ -101,6 +102,10 @@ export class QueueWork {
     }
     this.fetching = 0;
     onChange();
+    // Lets the next fetch go out first, so that Postgres works on it while these handlers run.
+    if (this.fetching > 0) await tick();
+    // Once the worker has stopped they are left, to be found by their missing heartbeat.
+    if (!this.#isClosed) for (const run of runs) this.#begin(run);
   }
 
   /** Tells the database that the tasks still run, and aborts those that were cancelled or given up. */
@@ -113,12 +118,12 @@ export class QueueWork {
     );
     for (const { taken, attempt } of runs) {
       if (!isOurs(taken))
-        attempt.abort(new Error("The task was cancelled, or given to another worker."));
+        attempt?.abort(new Error("The task was cancelled, or given to another worker."));
     }
   }
 
   interrupt(): void {
-    for (const { attempt } of this.#runs) attempt.interrupt();
+    for (const { attempt } of this.#runs) attempt?.interrupt();
   }
 
   /** Whether a handler is at work, as opposed to an outcome that waits for the database. */
@@ -146,17 +151,18 @@ export class QueueWork {
     else this.#byTenant.delete(tenant);
   }
 
-  #begin(taken: TakenTask): void {
-    const run: Run = {
-      taken,
-      startedAt: performance.now(),
-      attempt: this.#start(taken, (outcome) => {
-        this.#ended.push({ run, outcome });
-        if (!this.#isRecording) void this.#record();
-      }),
-    };
+  #admit(taken: TakenTask): Run {
+    const run: Run = { taken, startedAt: performance.now(), attempt: undefined };
     this.#runs.add(run);
     this.#count(taken.tenant, 1);
+    return run;
+  }
+
+  #begin(run: Run): void {
+    run.attempt = this.#start(run.taken, (outcome) => {
+      this.#ended.push({ run, outcome });
+      if (!this.#isRecording) void this.#record();
+    });
   }
 
   /** One statement at a time, each with all that ended during the one before. */

@@ -70,7 +70,8 @@ async function installQueue(boss: PgBoss, task: Task, existing: Queue | undefine
     // The worker's own timer ends a task. This one is the backstop.
     expireInSeconds: settings.timeoutSeconds + 10,
     retentionSeconds: waitSeconds,
-    deleteAfterSeconds: settings.retentionDays * day,
+    // To pg-boss, 0 means for ever. `finish_tasks` deletes a task that has less than a day.
+    deleteAfterSeconds: settings.retentionDays * day || 3600,
   };
   if (!existing) return boss.createQueue(task.name, { ...options, policy });
   if (existing.policy !== policy) {

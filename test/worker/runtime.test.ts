@@ -127,6 +127,41 @@ test("priority, a delay and other tasks decide when a task runs", async () => {
   expect(ran.slice(3)).toEqual(["delayed", "last"]);
 });
 
+test("with retentionDays 0 a completed task leaves no row, unless another waited for it", async () => {
+  const ran = [];
+  const brief = task(
+    "brief",
+    async ({ name }, { attempt }) => {
+      if (name === "hopeless" || (name === "flaky" && attempt === 1)) throw new Error("Not now.");
+      ran.push(name);
+    },
+    { retentionDays: 0, retries: 1, backoffSeconds: 600 },
+  );
+  await install(brief);
+  const send = (name, options) => enqueue(database.owner, brief, { name }, options);
+  const [plain, flaky, hopeless] = [
+    await send("plain"),
+    await send("flaky"),
+    await send("hopeless"),
+  ];
+  const parent = await send("parent");
+  await send("child", { after: [parent] });
+  await work(server, brief);
+  await reaches(server, flaky, "retry");
+  await reaches(server, hopeless, "retry");
+  await hurry(server, "brief");
+  await expect
+    .poll(() =>
+      server.sql("select id, status from fg_private.task where queue = 'brief' order by status"),
+    )
+    .toEqual([
+      { id: parent, status: "COMPLETED" },
+      { id: hopeless, status: "FAILED" },
+    ]);
+  expect(ran.toSorted()).toEqual(["child", "flaky", "parent", "plain"]);
+  await expect(send("late", { after: [plain] })).rejects.toThrow("does not exist");
+});
+
 test("duplicates fold into the waiting task, which does not start before their commit", async () => {
   const folded = task("folded", nothing, { deduplicateBy: ["key"] });
   await install(folded);

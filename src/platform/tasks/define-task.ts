@@ -51,8 +51,8 @@ const settings = z.object({
   concurrency: z.int().min(1).max(10_000).default(4),
   /** How much of a worker's capacity it takes while it runs. */
   cost: z.int().min(1).max(1_000_000).default(1),
-  /** How long a finished task is kept. */
-  retentionDays: z.int().min(1).max(3650).default(7),
+  /** How long a finished task is kept. With 0, one that completes is deleted at once. */
+  retentionDays: z.int().min(0).max(3650).default(7),
 });
 export type Settings = z.infer<typeof settings>;
 
