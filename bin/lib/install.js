@@ -4,14 +4,17 @@ import { setTimeout as delay } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { endLike, runChild } from "./processes.js";
 
-const ROOT = fileURLToPath(new URL("../..", import.meta.url));
-const NPM_CI = ["ci", "--include=dev", "--include=optional", "--no-audit", "--no-fund"];
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+/** The log level undoes the silence of `npm run -s`. */
+const NPM_FLAGS = ["--include=optional", "--no-audit", "--no-fund", "--loglevel=error"];
+/** Stays behind if npm is killed while it adds packages, some of which may then be half there. */
+const ADDING = path.join(ROOT, "node_modules/.adding");
 /** An older claim is from before a reboot, and its pid now belongs to something else. */
 const MAX_CLAIM_AGE_MS = 15 * 60_000;
 
 /**
  * In a checkout, installs the locked packages unless they are there. Only the tests need the
- * development packages, so an `npm ci --omit=dev` stays as it is until somebody runs those.
+ * development packages, so those come when somebody first runs the tests, and stay from then on.
  * @param {{ needsDev: boolean }} options
  * @returns {Promise<void>}
  */
@@ -22,10 +25,10 @@ export async function installMissing({ needsDev }) {
   if (!wanted || modules?.isSymbolicLink() || isInstalled(wanted, needsDev)) return;
 
   await waitForTurn();
-  const ending = isInstalled(wanted, needsDev) ? undefined : await runNpm();
+  const ending = isInstalled(wanted, needsDev) ? undefined : await install(wanted, needsDev);
   withdraw(process.pid);
   if (ending?.signal) endLike(ending);
-  if (ending?.code) throw new Error(`"npm ci" failed in ${ROOT}: its messages are above.`);
+  if (ending?.code) throw new Error(`npm failed in ${ROOT}: its messages are above.`);
 }
 
 /** @returns {Record<string, { version?: string, dev?: true, optional?: true, devOptional?: true }> | undefined} */
@@ -40,7 +43,7 @@ function readPackages(/** @type {string} */ name) {
 /** npm writes its own list last of all, so an interrupted install has none. */
 function isInstalled(/** @type {object} */ wanted, /** @type {boolean} */ needsDev) {
   const present = readPackages("node_modules/.package-lock.json");
-  if (!present) return false;
+  if (!present || (needsDev && fs.existsSync(ADDING))) return false;
   return Object.entries(wanted).every(([place, { version, dev, optional, devOptional }]) => {
     if (place === "" || (dev && !needsDev)) return true;
     if (!present[place]) return optional || (devOptional && !needsDev);
@@ -48,10 +51,24 @@ function isInstalled(/** @type {object} */ wanted, /** @type {boolean} */ needsD
   });
 }
 
-async function runNpm() {
+async function install(/** @type {object} */ wanted, /** @type {boolean} */ needsDev) {
+  // `npm ci` begins by emptying node_modules, from which a server may be running.
+  if (isInstalled(wanted, false) && !fs.existsSync(ADDING)) {
+    fs.writeFileSync(ADDING, "");
+    const ending = await runNpm(["install", "--no-save", "--include=dev"]);
+    if (!ending.signal) fs.rmSync(ADDING, { force: true });
+    return ending;
+  }
+  const hasDev = Object.entries(wanted).some(
+    ([place, { dev }]) => dev && fs.existsSync(path.join(ROOT, place, "package.json")),
+  );
+  return runNpm(["ci", needsDev || hasDev ? "--include=dev" : "--omit=dev"]);
+}
+
+async function runNpm(/** @type {string[]} */ args) {
   console.error("Installing dependencies...");
-  // Standard output is the command's own. The log level undoes the silence of `npm run -s`.
-  const npm = runChild("npm", [...NPM_CI, "--loglevel=error"], {
+  // Standard output is the command's own.
+  const npm = runChild("npm", [...args, ...NPM_FLAGS], {
     cwd: ROOT,
     stdio: ["ignore", process.stderr, process.stderr],
   });

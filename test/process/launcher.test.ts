@@ -15,9 +15,12 @@ const CLI = `
   console.log(JSON.stringify({ packaged: Boolean(process.env.PACKAGED), action, value }));`;
 
 const NPM = `#!/bin/sh
-  echo "$@" >> installs.log; echo "added packages"
+  echo "$@" | grep -oE '^[a-z]+|--[a-z]+=dev' | xargs >> installs.log; echo "added packages"
   [ -e broken ] && exit 9
-  rm -rf node_modules; mkdir -p node_modules/a node_modules/b
+  [ -e killed ] && rm killed && kill -9 $$
+  [ $1 = ci ] && rm -rf node_modules
+  mkdir -p node_modules/a
+  case "$*" in *--include=dev*) mkdir -p node_modules/b; touch node_modules/b/package.json; esac
   cp package-lock.json node_modules/.package-lock.json`;
 
 function checkout({ withNewerNode = false } = {}) {
@@ -26,8 +29,10 @@ function checkout({ withNewerNode = false } = {}) {
     fs.mkdirSync(path.dirname(path.join(root, name)), { recursive: true });
     fs.writeFileSync(path.join(root, name), content, { mode: 0o755 });
   };
-  const lock = (version, name = "package-lock.json", more = { "node_modules/b": { dev: true } }) =>
-    write(name, JSON.stringify({ packages: { "node_modules/a": { version }, ...more } }));
+  const lock = (version) => {
+    const packages = { "node_modules/a": { version }, "node_modules/b": { dev: true } };
+    write("package-lock.json", JSON.stringify({ packages }));
+  };
   for (const name of ["bin", "package.json"]) {
     fs.cpSync(path.join(ROOT, name), path.join(root, name), { recursive: true });
   }
@@ -54,7 +59,7 @@ describe("installing", () => {
     const results = await Promise.all([1, 2, 3].map(() => run("fieldgraph.js", "token").ended));
 
     for (const { stdout } of results) expect(JSON.parse(stdout).action).toBe("token");
-    expect(installs()).toEqual([expect.stringMatching(/^ci --include=dev/)]);
+    expect(installs()).toEqual(["ci --omit=dev"]);
     expect(fs.globSync(".install-*", { cwd: root })).toEqual([]);
   });
 
@@ -69,15 +74,24 @@ describe("installing", () => {
     expect(await installsAfterRun()).toBe(3);
   });
 
-  test("adds development packages to a production install only for the tests", async () => {
-    const { write, lock, run, installs } = checkout();
-    write("node_modules/a/index.js", "");
-    lock("1.0.0", "node_modules/.package-lock.json", {});
-
+  test("adds development packages only for the tests, in place, and then keeps them", async () => {
+    const { lock, run, installs } = checkout();
+    for (const script of ["fieldgraph", "fieldgraph", "install-missing", "install-missing"])
+      await run(`${script}.js`).ended;
+    lock("2.0.0");
     await run("fieldgraph.js").ended;
-    expect(installs()).toHaveLength(0);
-    await run("install-missing.js").ended;
-    expect(installs()).toHaveLength(1);
+
+    expect(installs()).toEqual(["ci --omit=dev", "install --include=dev", "ci --include=dev"]);
+  });
+
+  test("starts afresh for the tests if npm was killed while it added their packages", async () => {
+    const { write, run, installs } = checkout();
+    await run("fieldgraph.js").ended;
+    write("killed", "");
+    for (const script of ["install-missing", "fieldgraph", "install-missing", "install-missing"])
+      await run(`${script}.js`).ended;
+
+    expect(installs()).toEqual(["ci --omit=dev", "install --include=dev", "ci --include=dev"]);
   });
 
   test("leaves a linked node_modules alone", async () => {
@@ -94,7 +108,7 @@ describe("installing", () => {
     expect(await run("fieldgraph.js").ended).toMatchObject({
       code: 1,
       stdout: "",
-      stderr: expect.stringMatching(/"npm ci" failed/),
+      stderr: expect.stringMatching(/npm failed/),
     });
   });
 });

@@ -7,7 +7,10 @@ import type { AddRoutes } from "../route.ts";
 
 const staticPath = "/graphiql/static/";
 
-/** Ruru, PostGraphile's build of GraphiQL, with all of its files served from here. */
+/**
+ * Ruru, PostGraphile's build of GraphiQL, with all of its files served from here. It depends on the package
+ * `graphiql` only for types, so package.json overrides that with a small one, which spares 200 MB.
+ */
 const addRoutes: AddRoutes = async (app) => {
   const examples = await readFile(packagePath("docs", "examples.graphql"), "utf8");
 
