@@ -1,17 +1,18 @@
-// Rewrites the generated files: db/committed from db/fixtures, and schema.graphql from a new database.
+// Rewrites the generated files: db/committed from db/fixtures, schema.graphql from a new database, and
+// src/client/generated from that and operations/. `--migrations-only` and `--client-only` do one part.
 import { mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { packagePath } from "../src/platform/package.ts";
 import { buildMigrations } from "./migrations.ts";
 
-const committed = packagePath("db", "committed");
-const migrations = await buildMigrations();
-await rm(committed, { recursive: true, force: true });
-await mkdir(committed);
-for (const [file, text] of migrations) await writeFile(join(committed, file), text);
+async function replaceFolder(folder: string, files: Iterable<[string, string]>): Promise<void> {
+  await rm(folder, { recursive: true, force: true });
+  await mkdir(folder, { recursive: true });
+  for (const [file, text] of files) await writeFile(join(folder, file), text);
+}
 
-if (!process.argv.includes("--migrations-only")) {
+async function writeSchema(): Promise<void> {
   process.env.GRAPHILE_ENV = "production";
   const { createLog } = await import("../src/cli/log.ts");
   const { openServices } = await import("../src/cli/services.ts");
@@ -34,4 +35,13 @@ if (!process.argv.includes("--migrations-only")) {
   } finally {
     await rm(dataDir, { recursive: true, force: true });
   }
+}
+
+const migrationsOnly = process.argv.includes("--migrations-only");
+const clientOnly = process.argv.includes("--client-only");
+if (!clientOnly) await replaceFolder(packagePath("db", "committed"), await buildMigrations());
+if (!clientOnly && !migrationsOnly) await writeSchema();
+if (!migrationsOnly) {
+  const { buildClient } = await import("./client.ts");
+  await replaceFolder(packagePath("src", "client", "generated"), await buildClient());
 }

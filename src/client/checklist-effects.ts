@@ -1,0 +1,65 @@
+import type { Draft } from "./draft.ts";
+import type { Effect } from "./effects.ts";
+import type {
+  AddChecklistVariables,
+  CreateChecklistAnswerVariables,
+} from "./generated/operations.ts";
+import { instant } from "./visit-effects.ts";
+
+/** A crew shares a visit's copy of a template, so the server chooses its id and those of its items. */
+export const isPlaceholder = (id: unknown): boolean => String(id).startsWith("pending ");
+
+const checklistsOf = (copy: Draft, visitId: string) =>
+  copy
+    .rows("Checklist")
+    .filter((checklist) => checklist.visitId === visitId)
+    .sort((a, b) => instant(a.createdAt) - instant(b.createdAt));
+
+const addChecklist: Effect<AddChecklistVariables> = (copy, { input }, { queuedAt }) => {
+  const { visitId, templateId } = input;
+  const template = copy.row("ChecklistTemplate", templateId);
+  const shared = checklistsOf(copy, visitId).find((one) => one.templateId === templateId);
+  const id = input.id ?? shared?.id ?? `pending ${visitId} ${templateId}`;
+  copy.create("Checklist", {
+    id,
+    visitId,
+    templateId,
+    jobId: copy.row("Visit", visitId)?.jobId,
+    name: input.name ?? template?.name,
+    templateRevision: input.templateRevision ?? template?.revision,
+    createdAt: queuedAt,
+  });
+  // A checklist may come a page ahead of its items.
+  if (copy.rows("ChecklistItem").some((item) => item.checklistId === id)) return;
+  for (const question of copy.rows("ChecklistQuestion")) {
+    if (question.templateId !== templateId) continue;
+    const { position, kind, label, isRequired, choices } = question;
+    const item = { id: `pending ${id} ${question.id}`, checklistId: id, questionId: question.id };
+    copy.create("ChecklistItem", { ...item, position, kind, label, isRequired, choices });
+  }
+};
+
+const answer: Effect<CreateChecklistAnswerVariables> = (copy, { input }) => {
+  const given = input.checklistAnswer;
+  const id = given.id as string;
+  const items = copy.rows("ChecklistItem").filter((item) => item.questionId === given.questionId);
+  const item = checklistsOf(copy, given.visitId)
+    .filter((checklist) => checklist.id === (given.checklistId ?? checklist.id))
+    .flatMap((checklist) => items.filter((one) => one.checklistId === checklist.id))[0];
+  copy.create("ChecklistAnswer", {
+    ...given,
+    id,
+    answeredAt: given.answeredAt as string,
+    checklistId: item?.checklistId,
+    itemId: item?.id,
+    createdBy: copy.user.id,
+  });
+  const standing = copy.row("ChecklistAnswer", item?.answerId);
+  if (!item || (standing && instant(standing.answeredAt) > instant(given.answeredAt))) return;
+  copy.update("ChecklistItem", item.id, { answerId: id });
+};
+
+export const checklistEffects: Record<string, Effect> = {
+  AddChecklist: addChecklist,
+  CreateChecklistAnswer: answer,
+};

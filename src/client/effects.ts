@@ -1,0 +1,113 @@
+import { checklistEffects, isPlaceholder } from "./checklist-effects.ts";
+import type { AnyRows, Draft } from "./draft.ts";
+import type { PhoneRows } from "./generated/rows.ts";
+import { newId } from "./ids.ts";
+import type { Write } from "./outbox.ts";
+import { visitEffects } from "./visit-effects.ts";
+
+/** Shows a queued write in the copy. It runs again after each change, also once the copy has the result. */
+export type Effect<Variables = never, Rows = PhoneRows> = (
+  copy: Draft<Rows>,
+  variables: Variables,
+  write: Write,
+) => void;
+
+type Values = Record<string, unknown>;
+
+/** `CreateJobItem` creates a `JobItem` from `input.jobItem`, and so on. */
+function conventionOf(name: string, types: string[]) {
+  const [, verb, type = ""] = /^(Create|Update|Delete|Restore)(.+)$/.exec(name) ?? [];
+  if (!types.includes(type)) return undefined;
+  return { verb, type, field: type.charAt(0).toLowerCase() + type.slice(1) };
+}
+
+const steps = /^(Mark(Visit)?OnMyWay|(Start|Complete)(Visit|Job)|Clock(In|Out))$/;
+
+/** Adds what a write needs if it is to wait: the new row's id, and the time at which it happened. */
+export function complete(name: string, variables: Values, types: string[], now: string): void {
+  const input = variables.input as Values | undefined;
+  if (!input) return;
+  if (steps.test(name)) input.at ??= now;
+  if (name === "ClockIn" || name === "AddVisit") input.id ??= newId();
+  const convention = conventionOf(name, types);
+  const row = convention?.verb === "Create" && (input[convention.field] as Values | undefined);
+  if (!row) return;
+  row.id ??= newId();
+  if (name === "CreateNote") row.writtenAt ??= now;
+  if (name !== "CreateChecklistAnswer") return;
+  row.answeredAt ??= now;
+  if (isPlaceholder(row.checklistId)) delete row.checklistId;
+}
+
+/** What the server will fill in, where that takes no arithmetic. */
+function defaults(copy: Draft, type: string, row: Values, { queuedAt }: Write): Values {
+  const { id, employee } = copy.user;
+  const made = { createdAt: queuedAt, createdBy: id };
+  if (type === "Note") return { authorId: id, authorName: employee?.fullName };
+  if (type === "TimeEntry") return { employeeId: id, kind: "WORK", isRunning: !row.endedAt };
+  if (type === "Job")
+    return { estimateStatus: "UNSCHEDULED", jobStatus: "UNSCHEDULED", invoiceStatus: "PENDING" };
+  if (type === "Customer") {
+    const person = [row.firstName, row.lastName].filter(Boolean).join(" ");
+    return { displayName: row.companyName || person, type: "RESIDENTIAL", isActive: true };
+  }
+  if (type !== "JobItem") return made;
+  const item = copy.row("Item", row.itemId as string);
+  const lines = copy.rows("JobItem").filter((line) => line.jobId === row.jobId);
+  return {
+    ...made,
+    jobItemName: item?.itemName,
+    itemType: item?.itemType ?? "SERVICE",
+    itemUomCode: item?.itemUomCode,
+    unitPrice: item?.unitPrice,
+    isTaxable: item?.isTaxable ?? true,
+    isBillable: true,
+    quantity: "1",
+    lineNumber: String(
+      Math.floor(Math.max(0, ...lines.map((line) => Number(line.lineNumber)))) + 1,
+    ),
+  };
+}
+
+function byConvention(copy: Draft<AnyRows>, write: Write, types: string[]): void {
+  const convention = conventionOf(write.name, types);
+  const input = write.variables.input as Record<string, Values | undefined> | undefined;
+  if (!convention || !input) return;
+  const { verb, type, field } = convention;
+  const given = input[field];
+  const id = String((given ?? input).id);
+  const before = copy.row(type, id);
+  if (verb === "Create" && given) {
+    const values = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== null));
+    copy.create(type, { ...defaults(copy as never, type, given, write), ...values, id });
+  }
+  if (verb === "Update") copy.update(type, id, input.patch ?? {});
+  if (verb === "Delete") copy.delete(type, id);
+  if (verb === "Restore") copy.restore(type, id);
+
+  // Only the server works out money. A line has no amounts until then, and its job's are marked as old.
+  const line = type === "JobItem" && (copy.row(type, id) ?? before);
+  if (!line) return;
+  copy.update("Job", line.jobId as string, {});
+  if (
+    Object.keys(input.patch ?? {}).some((key) => /^(quantity|unitPrice|is.*|optionName)$/.test(key))
+  )
+    copy.update(type, id, { extendedPriceAmount: null, taxAmount: null, totalAmount: null });
+}
+
+const upload: Effect<PhoneRows["Attachment"]> = (copy, attachment, { queuedAt }) =>
+  copy.create("Attachment", { ...attachment, createdAt: queuedAt, createdBy: copy.user.id });
+
+const shipped: Record<string, Effect> = { ...visitEffects, ...checklistEffects, Upload: upload };
+
+/** A team's effect takes the place of the shipped one, and that of the convention. */
+export function applyWrite(
+  copy: Draft<AnyRows>,
+  write: Write,
+  types: string[],
+  own: Record<string, unknown>,
+): void {
+  const effect = (own[write.name] ?? shipped[write.name]) as Effect<unknown, AnyRows> | undefined;
+  if (effect) effect(copy, write.variables, write);
+  else byConvention(copy, write, types);
+}

@@ -1,0 +1,14 @@
+export { createClient } from "./client.ts";
+export type { SyncDocument } from "./copy.ts";
+export type { Draft, Row } from "./draft.ts";
+export type { Effect } from "./effects.ts";
+export { FieldgraphError, type Problem } from "./errors.ts";
+export type { PhoneRows } from "./generated/rows.ts";
+export { newId } from "./ids.ts";
+export { indexedDbStore } from "./indexed-db.ts";
+export type { Watched } from "./online.ts";
+export type { Operation } from "./operation.ts";
+export type { Upload, Write } from "./outbox.ts";
+export type { User } from "./session.ts";
+export { type Edit, memoryStore, type Store } from "./store.ts";
+export type { Client, ClientOptions, ClientState } from "./types.ts";

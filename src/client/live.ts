@@ -1,0 +1,153 @@
+import { createClient as createSocket } from "graphql-ws/client";
+import { FieldgraphError, isInterrupted } from "./errors.ts";
+import { Changed, type ChangedData } from "./generated/operations.ts";
+import { toRequest } from "./operation.ts";
+import { backOff } from "./turns.ts";
+
+interface Follower {
+  types: string[];
+  wake(): void;
+}
+
+export interface LiveOptions {
+  url: string;
+  WebSocket: unknown;
+  pollMs: number;
+  /** A token that the server has just taken. */
+  token(): Promise<string>;
+  /** Learns that the server has refused the subscription, as it does for a type that it does not know. */
+  onRefused(error: FieldgraphError): void;
+}
+
+/** Wakes followers when rows of their types change. All share one subscription, and a slow poll backs it up. */
+export function createLive({ url, WebSocket, pollMs, token, onRefused }: LiveOptions) {
+  const followers = new Set<Follower>();
+  const due = new Set<Follower>();
+  let connection: { types: string[]; end(): void } | undefined;
+  let failures = 0;
+  const timers = new Map<string, ReturnType<typeof setTimeout>>();
+
+  function after(name: string, milliseconds: number, work: () => void): void {
+    if (timers.has(name) || !followers.size) return;
+    const run = (): void => {
+      timers.delete(name);
+      work();
+    };
+    timers.set(name, setTimeout(run, milliseconds));
+  }
+
+  /** Gathers the events of one transaction into one request. */
+  function wake(type?: string): void {
+    for (const follower of followers) if (!type || follower.types.includes(type)) due.add(follower);
+    after("gather", 30, () => {
+      for (const follower of due) if (followers.has(follower)) follower.wake();
+      due.clear();
+    });
+  }
+
+  function poll(): void {
+    after("poll", pollMs, () => {
+      wake();
+      poll();
+    });
+  }
+
+  function disconnect(): void {
+    const old = connection;
+    connection = undefined;
+    old?.end();
+  }
+
+  async function connect(): Promise<void> {
+    const types = [...new Set([...followers].flatMap((follower) => follower.types))];
+    if (!WebSocket || types.every((type) => connection?.types.includes(type))) return;
+    disconnect();
+    const mine = { types, end() {} };
+    connection = mine;
+
+    function lost(cause?: unknown): void {
+      if (connection !== mine) return;
+      disconnect();
+      if (isInterrupted(cause)) return;
+      const error = Array.isArray(cause) ? cause[0] : undefined;
+      if (error?.extensions?.code === "BAD_USER_INPUT")
+        onRefused(new FieldgraphError("BAD_USER_INPUT", error.message, error.extensions));
+      after("connect", backOff(failures++), connect);
+    }
+
+    try {
+      const authorization = `Bearer ${await token()}`;
+      if (connection !== mine) return;
+      let silence: ReturnType<typeof setTimeout> | undefined;
+      const socket = createSocket({
+        url: `${url.replace(/^http/, "ws")}/graphql`,
+        webSocketImpl: WebSocket,
+        connectionParams: { authorization },
+        retryAttempts: 0,
+        keepAlive: 25_000,
+        connectionAckWaitTimeout: 15_000,
+        on: {
+          // The protocol does not say when a subscription has begun, so ask once more a little later.
+          connected() {
+            wake();
+            after("begun", 1000, () => {
+              if (connection !== mine) return;
+              failures = 0;
+              wake();
+            });
+          },
+          // A phone that changes networks keeps a socket on which nothing will ever come.
+          ping(isReceived) {
+            if (!isReceived) silence = setTimeout(lost, 10_000);
+          },
+          pong: () => clearTimeout(silence),
+        },
+      });
+      const unsubscribe = socket.subscribe<ChangedData>(toRequest(Changed, { types }), {
+        next: ({ data, errors }) => (errors ? lost(errors) : wake(data?.changed?.type)),
+        error: lost,
+        complete: lost,
+      });
+      mine.end = () => {
+        clearTimeout(silence);
+        clearTimeout(timers.get("begun"));
+        timers.delete("begun");
+        unsubscribe();
+        Promise.resolve(socket.dispose()).catch(() => {});
+      };
+    } catch (error) {
+      lost(error);
+    }
+  }
+
+  function rest(): void {
+    disconnect();
+    for (const timer of timers.values()) clearTimeout(timer);
+    timers.clear();
+  }
+
+  return {
+    wake,
+    follow(follower: Follower): () => void {
+      followers.add(follower);
+      // A screen's queries come together, and need one connection between them.
+      after("follow", 0, connect);
+      poll();
+      return () => {
+        followers.delete(follower);
+        if (!followers.size) rest();
+      };
+    },
+    /** Connects now if it was waiting to. With `isNew`, it does so for another sign-in or network. */
+    resume(isNew = false): void {
+      if (isNew) disconnect();
+      after("follow", 0, connect);
+      wake();
+    },
+    close(): void {
+      followers.clear();
+      rest();
+    },
+  };
+}
+export type Live = ReturnType<typeof createLive>;

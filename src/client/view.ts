@@ -1,0 +1,107 @@
+import { type AnyRow, type Copy, loadTables, type Tables } from "./copy.ts";
+import { type AnyRows, createDraft, type Draft } from "./draft.ts";
+import { guarded } from "./errors.ts";
+import { outboxKey, type Write } from "./outbox.ts";
+import type { Session } from "./session.ts";
+import type { Store } from "./store.ts";
+
+/** What the store held at one moment, for the user who was signed in then. */
+export interface Loaded {
+  session?: Session;
+  copy?: Copy;
+  tables: Tables;
+  writes: Write[];
+}
+
+export const nothing: Loaded = { tables: new Map(), writes: [] };
+
+export const isSame = (a: unknown, b: unknown): boolean =>
+  a === b || JSON.stringify(a) === JSON.stringify(b);
+
+/** Reads what has changed since `last`. */
+export async function load(
+  store: Store,
+  document: string,
+  last: Loaded,
+  current: (stored: unknown) => Session | undefined,
+): Promise<Loaded> {
+  for (let owner = last.session?.owner; ; ) {
+    const values = await store.get(["session", "copy", outboxKey(owner ?? "")]);
+    const [stored, copy, writes = []] = values as [Session?, Copy?, Write[]?];
+    const session = current(stored);
+    if (!session) return nothing;
+    if (session.owner !== owner) {
+      owner = session.owner;
+      continue;
+    }
+    const known = owner === last.session?.owner ? last : nothing;
+    if (copy?.owner !== owner) return { ...nothing, session, writes };
+    // The copy of another version of the app, maybe in another tab.
+    if (copy.document !== document) return { ...known, session, writes };
+    const tables = await loadTables(store, copy, known);
+    // Another tab may have stored a page meanwhile.
+    const [after] = tables === known.tables ? [copy] : ((await store.get(["copy"])) as [Copy?]);
+    if (after?.shown === copy.shown && after.revision === copy.revision)
+      return { session, copy, tables, writes };
+  }
+}
+
+const noRows: readonly AnyRow[] = [];
+
+/** The copy with the queued writes laid over it. What has not changed stays the same object. */
+export function createView(apply: (copy: Draft<AnyRows>, write: Write) => void) {
+  let from = nothing;
+  let shown: Tables = nothing.tables;
+  const lists = new WeakMap<object, readonly AnyRow[]>();
+  /** The last rows that this user deleted, so that an undo shows before the server has it. */
+  const deleted = new Map<string, AnyRow>();
+
+  function noteDeletions({ writes }: Loaded): void {
+    for (const { name, variables } of writes) {
+      const type = /^Delete(.+)/.exec(name)?.[1];
+      const id = (variables.input as { id?: string } | undefined)?.id ?? "";
+      const row = type && shown.get(type)?.get(id);
+      if (row) deleted.set(`${type}/${id}`, row);
+    }
+    for (const key of [...deleted.keys()].slice(0, -100)) deleted.delete(key);
+  }
+
+  function steady(table: ReadonlyMap<string, AnyRow>, old?: ReadonlyMap<string, AnyRow>) {
+    if (table === old || !old) return table;
+    const next = new Map(table);
+    let isChanged = table.size !== old.size;
+    for (const [id, row] of table) {
+      const before = old.get(id);
+      if (before && isSame(before, row)) next.set(id, before);
+      else isChanged = true;
+    }
+    return isChanged ? next : old;
+  }
+
+  return {
+    /** Says whether any row has changed. */
+    show(loaded: Loaded): boolean {
+      const { session, writes } = loaded;
+      const old = shown;
+      if (session?.owner === from.session?.owner) noteDeletions(loaded);
+      else deleted.clear();
+      from = loaded;
+      let tables = loaded.tables;
+      if (session && writes.length) {
+        const made = createDraft(tables, session.user, deleted);
+        for (const write of writes)
+          if (write.status !== "refused") guarded(() => apply(made.draft, write));
+        tables = made.tables;
+      }
+      shown = new Map([...tables].map(([type, table]) => [type, steady(table, old.get(type))]));
+      return shown.size !== old.size || [...shown].some(([type, table]) => table !== old.get(type));
+    },
+    row: (type: string, id?: string | null) => shown.get(type)?.get(id ?? ""),
+    rows(type: string): readonly AnyRow[] {
+      const table = shown.get(type);
+      if (!table?.size) return noRows;
+      if (!lists.has(table)) lists.set(table, [...table.values()]);
+      return lists.get(table) as AnyRow[];
+    },
+  };
+}

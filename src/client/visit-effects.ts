@@ -1,0 +1,115 @@
+import type { Draft, Row } from "./draft.ts";
+import type { Effect } from "./effects.ts";
+import type {
+  AddVisitVariables,
+  ClockInVariables,
+  ClockOutVariables,
+  JobPhase,
+} from "./generated/operations.ts";
+
+type Visit = Row<"Visit">;
+type Step = { input: { visitId?: string; jobId?: string; phase?: JobPhase | null; at: string } };
+
+/** Times come with different offsets, so their text does not sort. */
+export const instant = (time?: string | null): number => (time ? Date.parse(time) : Infinity);
+
+const visitsOf = (copy: Draft, jobId: string | undefined, phase: JobPhase): Visit[] =>
+  copy
+    .rows("Visit")
+    .filter(
+      (visit) => visit.jobId === jobId && visit.phase === phase && visit.status !== "CANCELLED",
+    );
+
+/** A step that names only a job goes to its earliest unfinished visit. */
+function visitOf(copy: Draft, { input }: Step): Visit | undefined {
+  if (input.visitId) return copy.row("Visit", input.visitId);
+  const visits = visitsOf(copy, input.jobId, input.phase ?? "JOB");
+  // The copy may have this step's result already, and it must not spill over to the next visit.
+  if (visits.some((visit) => instant(visit.completedAt ?? "1970") >= instant(input.at))) return;
+  return visits
+    .filter((visit) => visit.status !== "COMPLETED")
+    .sort((a, b) => instant(a.startsAt) - instant(b.startsAt) || 0)[0];
+}
+
+function summarise(copy: Draft, jobId: string): void {
+  const statuses = visitsOf(copy, jobId, "JOB").map((visit) => visit.status);
+  let jobStatus: Row<"Job">["jobStatus"] = "SCHEDULED";
+  if (statuses.every((status) => status === "UNSCHEDULED")) jobStatus = "UNSCHEDULED";
+  else if (statuses.every((status) => status === "COMPLETED")) jobStatus = "COMPLETED";
+  else if (statuses.some((status) => /COMPLETED|IN_PROGRESS/.test(status)))
+    jobStatus = "IN_PROGRESS";
+  if (copy.row("Job", jobId)?.jobStatus !== jobStatus) copy.update("Job", jobId, { jobStatus });
+}
+
+const step =
+  (change: (visit: Visit, at: string) => Partial<Visit> | false): Effect<Step> =>
+  (copy, variables) => {
+    const visit = visitOf(copy, variables);
+    const patch = visit && change(visit, variables.input.at);
+    if (!patch) return;
+    copy.update("Visit", visit.id, patch);
+    summarise(copy, visit.jobId);
+  };
+
+const onMyWay = step(
+  (visit, at) => visit.status === "SCHEDULED" && { onMyWayAt: visit.onMyWayAt ?? at },
+);
+const start = step(
+  (visit, startedAt) => visit.status === "SCHEDULED" && { status: "IN_PROGRESS", startedAt },
+);
+const finish = step(
+  (visit, completedAt) => visit.status === "IN_PROGRESS" && { status: "COMPLETED", completedAt },
+);
+
+const addVisit: Effect<AddVisitVariables> = (copy, { input }) => {
+  const { jobId, start, durationMinutes, instructions, arrivalWindowMinutes } = input;
+  const id = input.id as string;
+  const phase = input.phase ?? "JOB";
+  if (copy.row("Visit", id)) return;
+  const end = new Date(instant(start) + (durationMinutes ?? Number.NaN) * 60_000);
+  const status = start ? "SCHEDULED" : "UNSCHEDULED";
+  const times = { startsAt: start, endsAt: end.toJSON(), durationMinutes, arrivalWindowMinutes };
+  copy.create("Visit", { id, jobId, phase, status, instructions, ...times });
+  for (const employeeId of input.employeeIds ?? []) {
+    const member = { id: `pending ${id} ${employeeId}`, jobId, visitId: id, phase };
+    if (employeeId) copy.create("JobEmployee", { ...member, employeeId });
+  }
+  summarise(copy, jobId);
+};
+
+const clockOut: Effect<ClockOutVariables> = (copy, { input: { at } }) => {
+  for (const { id, employeeId, isRunning, startedAt } of copy.rows("TimeEntry")) {
+    if (employeeId === copy.user.id && isRunning && instant(startedAt) <= instant(at))
+      copy.update("TimeEntry", id, { endedAt: at, isRunning: false });
+  }
+};
+
+const clockIn: Effect<ClockInVariables> = (copy, { input }, write) => {
+  if (copy.row("TimeEntry", input.id)) return;
+  clockOut(copy, { input }, write);
+  copy.create("TimeEntry", {
+    id: input.id as string,
+    employeeId: copy.user.id,
+    kind: input.kind ?? "WORK",
+    visitId: input.visitId,
+    startedAt: input.at as string,
+    isRunning: true,
+    isClocked: true,
+  });
+};
+
+export const visitEffects: Record<string, Effect> = {
+  MarkVisitOnMyWay: onMyWay,
+  MarkOnMyWay: onMyWay,
+  StartVisit: start,
+  StartJob: start,
+  CompleteVisit: finish,
+  CompleteJob: finish,
+  ReopenVisit: step(
+    (visit) => visit.status === "COMPLETED" && { status: "IN_PROGRESS", completedAt: null },
+  ),
+  CancelVisit: step((visit) => visit.status !== "COMPLETED" && { status: "CANCELLED" }),
+  AddVisit: addVisit,
+  ClockIn: clockIn,
+  ClockOut: clockOut,
+};
