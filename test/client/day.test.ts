@@ -1,4 +1,4 @@
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import * as ops from "../../src/client/generated/operations.ts";
 import { memoryStore } from "../../src/client/index.ts";
 import { addTemplate } from "../support/checklists.ts";
@@ -12,6 +12,7 @@ const server = await startServer({ env: { NODE_ENV: "production", FIELDGRAPH_ADH
 function beReactNative() {
   const isClient = () =>
     /\/(src\/client|graphql-ws\/dist\/client)/.test(new Error().stack.split("\n")[3]);
+  const missed = new Set();
   const lacking = [
     ...["crypto", "structuredClone", "navigator", "BroadcastChannel", "URLSearchParams", "URL"].map(
       (name) => [globalThis, name],
@@ -27,10 +28,11 @@ function beReactNative() {
     const value = holder[name];
     Object.defineProperty(holder, name, {
       configurable: true,
-      get: () => (isClient() ? undefined : value),
+      get: () => (isClient() ? void missed.add(name) : value),
     });
     onTestFinished(() => void Object.defineProperty(holder, name, usual));
   }
+  return missed;
 }
 
 test("a day's work shows offline, across a restart, as the server then records it, with no global that React Native lacks", async () => {
@@ -42,9 +44,7 @@ test("a day's work shows offline, across a restart, as the server then records i
   ]);
   const itemId = await addItem(admin, { itemName: "Valve", unitPrice: "40.00" });
   const network = await startNetwork(server);
-  const random = vi.spyOn(crypto, "getRandomValues");
-  onTestFinished(() => random.mockRestore());
-  beReactNative();
+  const missed = beReactNative();
   const store = { ...memoryStore(), name: "phone" };
   let phone = await signedIn(network, tech, store);
   phone.startSync();
@@ -145,5 +145,5 @@ test("a day's work shows offline, across a restart, as the server then records i
   expect(phone.row("Job", jobId).invoiceTotalAmount).toBe("80.00");
   expect(phone.rows("ChecklistItem").filter((item) => item.isPending)).toEqual([]);
   expect(await (await phone.file(attachmentId)).bytes()).toEqual(await photo().bytes());
-  expect(random).not.toHaveBeenCalled();
+  expect([...missed].sort()).toEqual(["BroadcastChannel", "crypto", "navigator"]);
 });
