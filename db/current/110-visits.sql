@@ -54,14 +54,14 @@ call fg_private.describe('fg.job_employee', 'An employee''s place in the crew of
 $$);
 call fg_private.tag_columns('fg.job_employee', '@hasDefault', '{visit_id}');
 --!include 090-visits/012-crew.sql job_employee__employee_id
---!include 090-visits/012-crew.sql fg_private.crew fg.visit_crew
+--!include 090-visits/012-crew.sql fg_private.crew fg.visit_crew fg.visit_employee_ids
 
 --!include 090-visits/015-saving.sql
 --!include 090-visits/020-bookings.sql
 --!include 090-visits/025-planning.sql
 --!include 090-visits/030-steps.sql
 --!include 090-visits/035-cancelling.sql
---!include 090-visits/040-calendar.sql fg.visit_schedule fg.schedule fg.waiting_visits
+--!include 090-visits/040-calendar.sql fg.visit_schedule fg.schedule fg.waiting_visits fg.waiting_jobs
 --!include 090-visits/050-imported.sql
 --!include 120-billing/030-reports.sql job_cancelled_uninvoiced
 

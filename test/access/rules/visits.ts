@@ -42,6 +42,11 @@ export default [
     true,
     async (client, id) => (await client.get("visit", id, "crew { totalCount }"))?.crew.totalCount,
   ),
+  ...rules(
+    "visit_employee_ids",
+    true,
+    async (client, id) => (await client.get("visit", id, "employeeIds"))?.employeeIds.length,
+  ),
   ...rules("visit_schedule", true, async (client, id) =>
     (
       await client.ok(
@@ -65,6 +70,15 @@ export default [
   ...rules("unschedule_visit", false, step("unscheduleVisit")),
   ...rules("cancel_visit", false, step("cancelVisit")),
   ...rules("reopen_visit", false, step("reopenVisit", { allowOverlap: true }), ["cancelVisit"]),
+  {
+    covers: "waiting_jobs",
+    allowed: staff,
+    prepare: newJob,
+    attempt: async (client, id) =>
+      (await client.ok("{ waitingJobs(first: 1000) { nodes { id } } }")).waitingJobs.nodes.some(
+        (node) => node.id === id,
+      ),
+  },
   {
     covers: "add_visit",
     allowed: staff,

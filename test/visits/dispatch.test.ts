@@ -1,0 +1,116 @@
+import { randomUUID } from "node:crypto";
+import { expect, test } from "vitest";
+import { runShipped } from "../support/operations.ts";
+import { startServer } from "../support/server.ts";
+import { addVisit, visitStep } from "../support/visits.ts";
+import { addJob, step } from "../support/work.ts";
+
+const server = await startServer();
+const admin = await server.company();
+const employee = async (firstName) => (await admin.create("employee", { firstName })).id;
+const at = (time) => `2031-03-04T${time}:00+00:00`;
+
+test("a move that names an old version changes nothing, whatever made it old", async () => {
+  const [ann, bob] = [await employee("Ann"), await employee("Bob")];
+  const id = await addVisit(admin, await addJob(admin), at("09:00"), [ann]);
+  const read = () => admin.get("visit", id, "version startsAt employeeIds");
+  const move = (input) => visitStep(admin, "moveVisit", id, input, "version employeeIds");
+  for (const change of [
+    () => move({ start: at("10:00") }),
+    () => move({ employeeIds: [bob] }),
+    () => admin.update("visit", id, { instructions: "Ring twice" }),
+  ]) {
+    const { version: expectedVersion } = await read();
+    await change();
+    const changed = await read();
+    expect(changed.version).toBe(expectedVersion + 1);
+    const stale = { code: "CONFLICT", field: "expectedVersion", currentVersion: changed.version };
+    await expect(move({ start: at("15:00"), expectedVersion })).rejects.toMatchObject(stale);
+    await expect(
+      visitStep(admin, "unscheduleVisit", id, { expectedVersion }),
+    ).rejects.toMatchObject(stale);
+    expect(await read()).toEqual(changed);
+  }
+  const { version } = await read();
+  expect(await move({ employeeIds: [bob], expectedVersion: version })).toEqual({
+    version,
+    employeeIds: [bob],
+  });
+  const racing = await Promise.allSettled(
+    [[ann], [ann, bob]].map((employeeIds) => move({ employeeIds, expectedVersion: version })),
+  );
+  expect(racing.map(({ status }) => status).sort()).toEqual(["fulfilled", "rejected"]);
+});
+
+test("a conflict lists all that is in the way, and a new job goes with its refused visit", async () => {
+  const [ann, bob] = [await employee("Ann"), await employee("Bob")];
+  const jobId = await addJob(admin, [], { jobName: "Boiler" });
+  const visitId = await addVisit(admin, jobId, at("09:00"), [ann]);
+  await addVisit(admin, jobId, at("12:00"), [ann]);
+  const off = await admin.create("timeOff", {
+    employeeId: bob,
+    startsAt: at("11:00"),
+    endsAt: at("18:00"),
+  });
+  const booked = {
+    employeeId: ann,
+    employeeName: "Ann",
+    startsAt: at("09:00"),
+    endsAt: at("10:00"),
+    visitId,
+    jobId,
+    jobName: "Boiler",
+  };
+  const away = {
+    employeeId: bob,
+    employeeName: "Bob",
+    startsAt: at("11:00"),
+    endsAt: at("18:00"),
+    timeOffId: off.id,
+  };
+
+  const job = {
+    id: randomUUID(),
+    jobName: "Leak",
+    ...(await admin.get("job", jobId, "customerId")),
+  };
+  for (const [employeeIds, clashes] of [
+    [[ann], [booked]],
+    [
+      [ann, bob],
+      [booked, away],
+    ],
+  ]) {
+    const visit = { jobId: job.id, start: at("09:30"), durationMinutes: 150, employeeIds };
+    await expect(runShipped(admin, "visits/book-new-job", { job, visit })).rejects.toMatchObject({
+      code: "CONFLICT",
+      clashCount: clashes.length,
+      clashes,
+    });
+  }
+  expect(await admin.get("job", job.id, "id")).toBeNull();
+});
+
+test("a job waits until it has a visit, unless its work is not wanted yet or any more", async () => {
+  const office = await server.company();
+  const jobAfter = async (...steps) => {
+    const jobId = await addJob(office, [{ unitPrice: "10" }], {}, { email: "pat@example.test" });
+    for (const name of steps) await step(office, name, jobId);
+    return jobId;
+  };
+  const waiting = [
+    await jobAfter(),
+    await jobAfter("sendEstimate", "approveEstimate"),
+    await jobAfter(),
+  ];
+  await visitStep(office, "cancelVisit", await addVisit(office, waiting[2], at("09:00")));
+  await jobAfter("sendEstimate");
+  await jobAfter("sendEstimate", "rejectEstimate");
+  await jobAfter("cancelJob");
+  await jobAfter("issueInvoice");
+  await office.mutate("deleteJob", { id: await jobAfter() });
+  await addVisit(office, await jobAfter());
+  await addVisit(office, await jobAfter(), at("09:00"));
+  const { waitingJobs } = await office.ok("{ waitingJobs { nodes { id } } }");
+  expect(waitingJobs.nodes.map(({ id }) => id)).toEqual(waiting);
+});
