@@ -1,6 +1,7 @@
 -- Jobs in every state, made through the functions that clients use.
 
-create or replace function pg_temp.add_job(name text, lines jsonb) returns uuid language plpgsql as $$
+create or replace function pg_temp.add_job(name text, lines jsonb, customer uuid default null) returns uuid
+language plpgsql as $$
 declare
   company uuid := fg_private.tenant_id();
   -- The past jobs, which come later, take the numbers below the first invoice's.
@@ -10,7 +11,8 @@ declare
   job uuid;
 begin
   insert into fg.job as j (job_name, is_taxable, job_number, customer_id)
-  select name, true, number, c.id from (select id from fg.customer where tenant_id = company order by id limit 30) c
+  select name, true, number, coalesce(customer, c.id)
+  from (select id from fg.customer where tenant_id = company order by id limit 30) c
   order by random() limit 1 returning id into job;
   insert into fg.job_item (job_id, item_id, quantity)
   select job, i.id, value::numeric from jsonb_each_text(lines) join fg.item i on (i.tenant_id, i.product_code) = (company, key)

@@ -21,6 +21,7 @@ export async function prepareDemo(services: Services): Promise<string | undefine
       jobs: usualJobs,
       seed: 1,
       once: true,
+      hasFullWeek: true,
     });
     if (added.emails.length > 0) [emails, password] = [[...logins.keys()], added.password];
   }

@@ -1,7 +1,8 @@
 import { readFile } from "node:fs/promises";
 import { parse } from "csv-parse/sync";
+import { DateTime } from "luxon";
 import { expect, test } from "vitest";
-import { addDemoCompanies, demoLogin, leastJobs } from "../../src/features/demo/demo.ts";
+import { addDemoCompanies, demoLogin, leastJobs, usualJobs } from "../../src/features/demo/demo.ts";
 import { packagePath } from "../../src/platform/package.ts";
 import { expectedTotals, moneyFields } from "../jobs/money-model.ts";
 import { createClient } from "../support/client.ts";
@@ -157,6 +158,36 @@ test("GraphiQL's examples work on it", async () => {
     (await admin.post({ query, operationName: "CreateJob" })).data.createJobItem.jobItem.job
       .invoiceTotalAmount,
   ).toBe("142.50");
+});
+
+test("a first start's company has a full week, in which nobody is in two places", async () => {
+  const options = { tenants: 1, jobs: usualJobs, seed: 1, hasFullWeek: true };
+  const { emails, password } = await addDemoCompanies(server.services, options);
+  const [week] = await server.sql(
+    `with booked as (
+       select v.*, e.employee_id, v.starts_at at time zone 'America/Chicago' as local
+       from fg_private.account a join fg.visit v using (tenant_id)
+       join fg.job_employee e on (e.tenant_id, e.visit_id) = (v.tenant_id, v.id)
+       where a.email = $1 and v.cancelled_at is null)
+     select count(distinct (employee_id, local::date))::int as days,
+       count(*) filter (where exists (
+         select from booked o where o.employee_id = b.employee_id and o.id <> b.id
+           and o.starts_at < b.ends_at and b.starts_at < o.ends_at))::int as overlaps
+     from booked b
+     where date_trunc('week', local) = date_trunc('week', now() at time zone 'America/Chicago')`,
+    emails,
+  );
+  expect(week.days).toBeGreaterThanOrEqual(24);
+  expect(week.overlaps).toBe(0);
+
+  const login = { email: `field.${emails[0]}`, password };
+  const { jwtToken } = await server.anonymous.mutate("authenticateConsole", login, "jwtToken");
+  const today = DateTime.now().setZone("America/Chicago");
+  const { visitSchedule } = await createClient(server.url, jwtToken).ok(`{
+    visitSchedule(from: "${today.startOf("day").toISO()}", to: "${today.endOf("day").toISO()}") {
+      nodes { checklists(first: 1) { nodes { id } } } } }`);
+  expect(visitSchedule.nodes.length).toBeGreaterThanOrEqual(3);
+  expect(visitSchedule.nodes.flatMap(({ checklists }) => checklists.nodes)).not.toEqual([]);
 });
 
 test("a seed always gives the same company", async () => {

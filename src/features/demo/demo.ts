@@ -12,6 +12,7 @@ export const technicianOf = (adminEmail: string): string => `field.${adminEmail}
 /** What db/demo makes, apart from the past jobs. */
 export const leastJobs = 35;
 export const usualJobs = 150;
+const fullWeek = { jobs: 45, technicians: 5 };
 const jobsPerBatch = 2000;
 const jobsInFirstBatch = 200;
 
@@ -27,6 +28,8 @@ export interface DemoOptions {
   seed: number;
   /** Do nothing if the first demo company exists. */
   once?: boolean;
+  /** Spend 45 of a company's jobs on filling this week's calendar. Each costs far more than a past job. */
+  hasFullWeek?: boolean;
   onProgress?(jobs: number): void;
 }
 
@@ -55,7 +58,7 @@ export async function addDemoCompanies(
       const email = demoLogin.email.replace("@", number === 1 ? "@" : `${number}@`);
       if (taken.has(email)) continue;
       const jobs = Math.floor((options.jobs + emails.length) / options.tenants);
-      await addCompany(client, email, rows[0].hash, jobs, !emails.length, options.onProgress);
+      await addCompany(client, email, rows[0].hash, jobs, !emails.length, options);
       if (Number.isInteger(Math.log2(emails.push(email))) || emails.length === options.tenants)
         await analyze(client);
     }
@@ -72,14 +75,15 @@ async function addCompany(
   hash: string,
   jobs: number,
   isFirst: boolean,
-  onProgress?: (jobs: number) => void,
+  { hasFullWeek, onProgress }: DemoOptions,
 ): Promise<void> {
-  const past = jobs - leastJobs;
+  const week = hasFullWeek ? fullWeek : { jobs: 0, technicians: 3 };
+  const past = jobs - leastJobs - week.jobs;
   await client.query("begin");
   const { rows } = await client.query("select pg_temp.add_company($1, $2, $3) as id", [
     email,
     hash,
-    Math.max(3, Math.ceil(jobs / 2000)),
+    Math.max(week.technicians, Math.ceil(jobs / 2000)),
   ]);
   const id: string = rows[0].id;
   await client.query("update fg.tenant set invoice_start_number = $2 where id = $1", [
@@ -88,11 +92,12 @@ async function addCompany(
   ]);
   await client.query("select pg_temp.add_customers(30)");
   await client.query("select pg_temp.add_current_jobs()");
+  if (hasFullWeek) await client.query("select pg_temp.fill_week($1)", [week.jobs]);
   await client.query("select pg_temp.add_checklists_and_notes()");
   await client.query("select pg_temp.add_hours()");
   // Nobody is to get these mails.
   await client.query("delete from pgboss.job where group_id = $1", [id]);
-  onProgress?.(leastJobs);
+  onProgress?.(jobs - past);
 
   await client.query("select pg_temp.switch_triggers('disable')");
   // Foreign keys and triggers keep their plans until a table is analysed, and may have met it empty.
