@@ -1,5 +1,5 @@
 --! Previous: sha1:4ecb7046e838f8460da31d2a4be5cc849e4f1c80
---! Hash: sha1:1ccfd698e0ff3bae29662e2ded514e3e69f72fdf
+--! Hash: sha1:26822fda0fdcb91eed37fcd2aa1106c42feb4843
 --! Message: visits
 
 -- A job's two sets of visit columns become rows of fg.visit, and stay as their summary.
@@ -130,6 +130,15 @@ $$;
 comment on function fg.visit_crew is 'Who is on the visit, by name.';
 
 grant execute on function fg.visit_crew to fg_employee, fg_person;
+
+create or replace function fg.visit_employee_ids(visit fg.visit) returns uuid[]
+language sql stable set search_path = '' as $$
+  select array(select a.employee_id from fg.job_employee a where a.visit_id = visit.id and not a.is_deleted order by 1)
+$$;
+
+comment on function fg.visit_employee_ids is E'@notNull\nThe ids of the whole crew, as `moveVisit` takes them.';
+
+grant execute on function fg.visit_employee_ids to fg_employee, fg_person;
 --! EndIncluded 090-visits/012-crew.sql
 
 --! Included 090-visits/015-saving.sql
@@ -197,6 +206,16 @@ begin
   perform fg_private.require_live(job);
   select * into visit from fg.visit v where (v.tenant_id, v.id) = (tenant, visit_id);
   return fg_private.require_own_visit(visit, 'visitId');
+end $$;
+
+-- The update changes nothing. It has the version compared, under the row's lock, as for any other update.
+create or replace function fg_private.expect_version(visit fg.visit, expected integer) returns fg.visit
+language plpgsql set search_path = '' as $$
+begin
+  if expected is not null then
+    update fg.visit v set version = expected where (v.tenant_id, v.id) = (visit.tenant_id, visit.id);
+  end if;
+  return visit;
 end $$;
 
 create or replace function fg_private.job_of(visit fg.visit) returns fg.job language plpgsql set search_path = '' as $$
@@ -369,7 +388,7 @@ begin
   perform from fg.employee where tenant_id = visit.tenant_id and id = any (employee_ids) order by id for no key update;
   if allow_overlap then return; end if;
   -- A step's `at` reports work that was done, and people do come in on a day off.
-  if field <> 'at' then perform fg_private.refuse_time_off(visit, employee_ids, field); end if;
+  if field <> 'at' then perform fg_private.refuse_time_off(visit, employee_ids, field, is_whole_job); end if;
 
   select b.*, coalesce(fg.employee_full_name(e), 'The employee') as name into other
   from (
@@ -388,7 +407,8 @@ begin
   perform fg_private.fail('CONFLICT',
     format('%s is booked at that time on the job "%s" (%s). Choose another time, or book with allowOverlap.',
       other.name, other.job_name, other.job_id),
-    field, jsonb_build_object('jobId', other.job_id, 'visitId', other.visit_id, 'employeeId', other.employee_id));
+    field, jsonb_build_object('jobId', other.job_id, 'visitId', other.visit_id, 'employeeId', other.employee_id)
+      || fg_private.clashes(visit, employee_ids, is_whole_job));
 end $$;
 
 -- Gives a visit, new or stored, its time and crew. What is null stays as it is.
@@ -399,6 +419,7 @@ declare
   job constant fg.job := fg_private.job_of(visit);
   before constant uuid[] := fg_private.crew(visit);
   crew constant uuid[] := coalesce(employee_ids, before);
+  version_before constant integer := visit.version;
 begin
   perform fg_private.require_uncancelled(job),
     fg_private.require_status(visit, step, 'UNSCHEDULED', 'SCHEDULED', 'IN_PROGRESS');
@@ -417,6 +438,11 @@ begin
   perform fg_private.check_booking(visit, crew, allow_overlap, 'employeeIds');
 
   visit := fg_private.save_visit(visit);
+  -- Another crew is another version, also at the same time.
+  if visit.version = version_before and not (crew @> before and crew <@ before) then
+    update fg.visit v set updated_at = clock_timestamp() where (v.tenant_id, v.id) = (visit.tenant_id, visit.id)
+    returning * into visit;
+  end if;
   update fg.job_employee a set is_deleted = true
   where (a.tenant_id, a.visit_id) = (visit.tenant_id, visit.id) and not a.is_deleted and a.employee_id <> all (crew);
   insert into fg.job_employee (job_id, visit_id, phase, employee_id)
@@ -497,17 +523,19 @@ comment on function fg.add_visit is 'Adds a visit to a job, also to a finished o
 
 create or replace function fg.move_visit(
   visit_id uuid, start timestamptz default null, duration_minutes integer default null,
-  employee_ids uuid[] default null, allow_overlap boolean default false
+  employee_ids uuid[] default null, allow_overlap boolean default false, expected_version integer default null
 ) returns fg.visit language sql security definer set search_path = '' as $$
   select fg_private.book_visit(
-    fg_private.lock_visit(visit_id), start, duration_minutes, employee_ids, allow_overlap, 'moveVisit')
+    fg_private.expect_version(fg_private.lock_visit(visit_id), expected_version),
+    start, duration_minutes, employee_ids, allow_overlap, 'moveVisit')
 $$;
 comment on function fg.move_visit is 'Changes a visit''s time or crew. What is not given stays as it is.
 @arg visit_id!: The visit.
 @arg start: When it starts.
 @arg duration_minutes: How long it takes.
 @arg employee_ids: Its whole crew.
-@arg allow_overlap: Whether to book employees who are not free at that time.';
+@arg allow_overlap: Whether to book employees who are not free at that time.
+@arg expected_version: The version that you last read. If the visit has changed since, the result is CONFLICT.';
 
 create or replace function fg.schedule_job(
   job_id uuid, start timestamptz, duration_minutes integer, employee_ids uuid[] default null,
@@ -537,12 +565,14 @@ begin
   return fg_private.save_visit(visit);
 end $$;
 
-create or replace function fg.unschedule_visit(visit_id uuid) returns fg.visit
+create or replace function fg.unschedule_visit(visit_id uuid, expected_version integer default null) returns fg.visit
 language sql security definer set search_path = '' as $$
-  select fg_private.unschedule(fg_private.lock_visit(visit_id), 'unscheduleVisit')
+  select fg_private.unschedule(
+    fg_private.expect_version(fg_private.lock_visit(visit_id), expected_version), 'unscheduleVisit')
 $$;
 comment on function fg.unschedule_visit is 'Takes a visit off the calendar, to wait with its crew for another time.
-@arg visit_id!: The visit.';
+@arg visit_id!: The visit.
+@arg expected_version: The version that you last read. If the visit has changed since, the result is CONFLICT.';
 
 create or replace function fg.unschedule_job(job_id uuid, phase fg.job_phase default 'JOB') returns fg.job
 language sql security definer set search_path = '' as $$
@@ -857,6 +887,20 @@ $$;
 comment on function fg.waiting_visits is 'The visits that wait for a time, oldest first, without those of deleted jobs.';
 
 grant execute on function fg.waiting_visits to fg_employee, fg_person;
+
+create or replace function fg.waiting_jobs() returns setof fg.job
+language sql stable rows 50 set search_path = '' as $$
+  select * from fg.job j
+  where j.job_status = 'UNSCHEDULED' and j.estimate_status in ('UNSCHEDULED', 'APPROVED')
+    and not (j.is_deleted or j.is_cancelled or j.is_invoice)
+    and (select true from fg.visit v where v.job_id = j.id and v.status = 'UNSCHEDULED' limit 1) is null
+  order by j.created_at, j.id
+$$;
+
+comment on function fg.waiting_jobs is 'The jobs whose work has no visit yet, oldest first. '
+'It leaves out those that are cancelled, invoiced or in `waitingVisits`, and those whose estimate is under way or lost.';
+
+grant execute on function fg.waiting_jobs to fg_employee, fg_person;
 --! EndIncluded 090-visits/040-calendar.sql
 --! Included 090-visits/050-imported.sql
 -- The time at which an import booked a visit that was still to come. The program that it came from may yet remind

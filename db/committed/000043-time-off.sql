@@ -1,5 +1,5 @@
---! Previous: sha1:1ccfd698e0ff3bae29662e2ded514e3e69f72fdf
---! Hash: sha1:b7adabea4eb49e83de1dc85e595953887cfc8da6
+--! Previous: sha1:26822fda0fdcb91eed37fcd2aa1106c42feb4843
+--! Hash: sha1:c6a416ffe38c99674f727fa81c5cc75fd3f2f221
 --! Message: time-off
 
 --! Included 010-core/030-caller.sql
@@ -81,8 +81,34 @@ returns setof fg.time_off language sql stable as $$
   select * from fg.time_off where tenant_id = tenant and ends_at > since and starts_at < until and not is_deleted
 $$;
 
-create or replace function fg_private.refuse_time_off(visit fg.visit, employee_ids uuid[], field text) returns void
+-- All that stands in a booking's way, for its error: whoever then allows the overlap should know what they allow.
+create or replace function fg_private.clashes(visit fg.visit, employee_ids uuid[], is_whole_job boolean) returns jsonb
 language plpgsql set search_path = '' as $$
+begin
+  if fg_private.is_confined() then return '{}'; end if;
+  return (
+    with clash as materialized (
+      select b.employee_id, b.starts_at, b.ends_at,
+        jsonb_build_object('visitId', b.visit_id, 'jobId', b.job_id, 'jobName', b.job_name) as cause
+      from fg_private.booking b
+      where b.tenant_id = visit.tenant_id and b.ends_at > visit.starts_at and b.starts_at < visit.ends_at
+        and b.employee_id = any (employee_ids) and b.visit_id <> visit.id
+        and not (is_whole_job and b.job_id = visit.job_id)
+      union all
+      select o.employee_id, o.starts_at, o.ends_at, jsonb_build_object('timeOffId', o.id)
+      from fg_private.time_off_during(visit.tenant_id, visit.starts_at, visit.ends_at) o
+      where o.employee_id = any (employee_ids))
+    select jsonb_build_object('clashCount', (select count(*) from clash), 'clashes', jsonb_agg(
+      c.cause || jsonb_build_object(
+        'employeeId', e.id, 'employeeName', fg.employee_full_name(e), 'startsAt', c.starts_at, 'endsAt', c.ends_at)
+      order by c.starts_at, e.id))
+    from (select * from clash order by starts_at, employee_id limit 20) c
+    join fg.employee e on (e.tenant_id, e.id) = (visit.tenant_id, c.employee_id));
+end $$;
+
+create or replace function fg_private.refuse_time_off(
+  visit fg.visit, employee_ids uuid[], field text, is_whole_job boolean
+) returns void language plpgsql set search_path = '' as $$
 declare
   away record;
 begin
@@ -97,7 +123,8 @@ begin
   if found then
     perform fg_private.fail('CONFLICT',
       format('%s has time off then. Choose another time or crew, or book with allowOverlap.', away.name),
-      field, jsonb_build_object('timeOffId', away.id, 'employeeId', away.employee_id));
+      field, jsonb_build_object('timeOffId', away.id, 'employeeId', away.employee_id)
+        || fg_private.clashes(visit, employee_ids, is_whole_job));
   end if;
 end $$;
 --! EndIncluded 092-time-off/020-time-off.sql

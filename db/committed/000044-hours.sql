@@ -1,5 +1,5 @@
---! Previous: sha1:b7adabea4eb49e83de1dc85e595953887cfc8da6
---! Hash: sha1:d604d84e273c6764d4e35f583e20491f01a92682
+--! Previous: sha1:c6a416ffe38c99674f727fa81c5cc75fd3f2f221
+--! Hash: sha1:c9792b8ceaf5bac0066dd68f213a2011cbd7c846
 --! Message: hours
 
 --! Included 010-core/070-restricted-columns.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:d604d84e273c6764d4e35f583e20491f01a92682
---! Hash: sha1:7e4b223bec657a0bede95bb322d13de4a1c040c4
+--! Previous: sha1:c9792b8ceaf5bac0066dd68f213a2011cbd7c846
+--! Hash: sha1:bcc6f2ba9b11a76b2d9c4069af97d536d5938444
 --! Message: notes
 
 --! Included 102-notes/010-note.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:7e4b223bec657a0bede95bb322d13de4a1c040c4
---! Hash: sha1:3fa2a990ef6a50f2a0071c42d5c3a7a5ca6d657b
+--! Previous: sha1:bcc6f2ba9b11a76b2d9c4069af97d536d5938444
+--! Hash: sha1:9c991fcc71844cf87ac3a06e4df0014961e0ff11
 --! Message: checklists
 
 --! Included 107-checklists/010-template.sql

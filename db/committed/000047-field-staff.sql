@@ -1,5 +1,5 @@
---! Previous: sha1:3fa2a990ef6a50f2a0071c42d5c3a7a5ca6d657b
---! Hash: sha1:5e4307863a251256bbdc96a2877f0186055b5f70
+--! Previous: sha1:9c991fcc71844cf87ac3a06e4df0014961e0ff11
+--! Hash: sha1:0cd554d43aef50a1f7a893a04ea3c15937ace81c
 --! Message: field-staff
 
 --! Included 010-core/070-restricted-columns.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5e4307863a251256bbdc96a2877f0186055b5f70
---! Hash: sha1:3829a406c46c2f484ef7875383311bcaddf2370e
+--! Previous: sha1:0cd554d43aef50a1f7a893a04ea3c15937ace81c
+--! Hash: sha1:e7284e0107a24b6e00ab56aec5273cc4cbd03f3c
 --! Message: currencies
 
 --! Included 010-core/020-errors.sql

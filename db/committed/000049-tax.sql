@@ -1,5 +1,5 @@
---! Previous: sha1:3829a406c46c2f484ef7875383311bcaddf2370e
---! Hash: sha1:c908c203d264899cc21ddac040db431cafcad832
+--! Previous: sha1:e7284e0107a24b6e00ab56aec5273cc4cbd03f3c
+--! Hash: sha1:c0c26d316a15ea97ad1d829f83b1f7cb775fe0c1
 --! Message: tax
 
 --! Included 020-company/010-tenant.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:c908c203d264899cc21ddac040db431cafcad832
---! Hash: sha1:5ceb3d986daed4ea11cf80d6bf86e0399a8e78cc
+--! Previous: sha1:c0c26d316a15ea97ad1d829f83b1f7cb775fe0c1
+--! Hash: sha1:ce2c7dd1c8359549876d205b493b1c94df605f4b
 --! Message: invoices
 
 alter table fg.customer add bill_to_customer_id uuid,

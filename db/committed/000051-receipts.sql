@@ -1,5 +1,5 @@
---! Previous: sha1:5ceb3d986daed4ea11cf80d6bf86e0399a8e78cc
---! Hash: sha1:4d8b7c8e42842255c5ab5d8c6b0df5f92149ef2a
+--! Previous: sha1:ce2c7dd1c8359549876d205b493b1c94df605f4b
+--! Hash: sha1:2efc88a250254415c568384c73d5b2b4fa902cc5
 --! Message: receipts
 
 --! Included 120-billing/018-receipt.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:4d8b7c8e42842255c5ab5d8c6b0df5f92149ef2a
---! Hash: sha1:b963b6390c9710051f17f8374dd10a0659e19059
+--! Previous: sha1:2efc88a250254415c568384c73d5b2b4fa902cc5
+--! Hash: sha1:5190dd85c6b82607dad0333b7f141a3aa01fe022
 --! Message: tax-report
 
 --! Included 127-tax/020-report.sql

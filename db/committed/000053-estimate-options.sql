@@ -1,5 +1,5 @@
---! Previous: sha1:b963b6390c9710051f17f8374dd10a0659e19059
---! Hash: sha1:9b2f4bba97693e7503d673e296c5b7ec87d3321e
+--! Previous: sha1:5190dd85c6b82607dad0333b7f141a3aa01fe022
+--! Hash: sha1:fee1f258a8442d2c9da6e7fe60281a9ade6e3340
 --! Message: estimate-options
 
 -- Restricting makes the triggers anew and tags the columns, so it needs all that a client writes, without their tags.

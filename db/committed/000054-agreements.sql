@@ -1,5 +1,5 @@
---! Previous: sha1:9b2f4bba97693e7503d673e296c5b7ec87d3321e
---! Hash: sha1:69e20ba1d30e7795ce11f443abbcfa71a408ac3e
+--! Previous: sha1:fee1f258a8442d2c9da6e7fe60281a9ade6e3340
+--! Hash: sha1:dd2e709700f3db187e4d395578e38968d6b74ab9
 --! Message: agreements
 
 call fg_private.alter_table('fg.tenant', 'add is_agreement_mail boolean not null default false');

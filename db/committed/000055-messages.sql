@@ -1,5 +1,5 @@
---! Previous: sha1:69e20ba1d30e7795ce11f443abbcfa71a408ac3e
---! Hash: sha1:e724c538d0ec7a24c94c6e3ecbcf6f52b30fa5dd
+--! Previous: sha1:dd2e709700f3db187e4d395578e38968d6b74ab9
+--! Hash: sha1:ecedd76ed00ae37f61da0152c0edb800f65807ba
 --! Message: messages
 
 --! Included 106-messages/010-message.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:e724c538d0ec7a24c94c6e3ecbcf6f52b30fa5dd
---! Hash: sha1:15d967e55b3043fb3a47dcfc6a9734974a32f04a
+--! Previous: sha1:ecedd76ed00ae37f61da0152c0edb800f65807ba
+--! Hash: sha1:8c52c679fb5e5d8f27ab960109e2c49491059b6e
 --! Message: online-payments
 
 call fg_private.alter_table('fg.tenant', 'add is_online_payment boolean not null default false');

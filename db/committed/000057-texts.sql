@@ -1,5 +1,5 @@
---! Previous: sha1:15d967e55b3043fb3a47dcfc6a9734974a32f04a
---! Hash: sha1:fa97624f52a624daa2d5f204232bd5be6d5047a5
+--! Previous: sha1:8c52c679fb5e5d8f27ab960109e2c49491059b6e
+--! Hash: sha1:3b1fa0fef740bec75ba0ca783dbefdea0a089557
 --! Message: texts
 
 call fg_private.alter_table('fg.tenant', $$

@@ -1,5 +1,5 @@
---! Previous: sha1:fa97624f52a624daa2d5f204232bd5be6d5047a5
---! Hash: sha1:c99f80c3ba35547ddad272f9af9035972caf3e79
+--! Previous: sha1:3b1fa0fef740bec75ba0ca783dbefdea0a089557
+--! Hash: sha1:3b44f98b7ae23a111a0acb6c13ebe367e88ad6b3
 --! Message: accounting
 
 call fg_private.alter_table('fg.tenant', 'add is_accounting_sync boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:c99f80c3ba35547ddad272f9af9035972caf3e79
---! Hash: sha1:7008c3c4dd4018b0d6befc71c7cc2f629743c603
+--! Previous: sha1:3b44f98b7ae23a111a0acb6c13ebe367e88ad6b3
+--! Hash: sha1:0036f3f15be3e774fa2e815c029c1dace2adc18b
 --! Message: calendars
 
 --! Included 133-calendars/010-feed.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:7008c3c4dd4018b0d6befc71c7cc2f629743c603
---! Hash: sha1:1dfc21644a9c6583a486e0e7543b9551f9783837
+--! Previous: sha1:0036f3f15be3e774fa2e815c029c1dace2adc18b
+--! Hash: sha1:e0d4bcc29acbc7e7b49e62003aae8811ebbfd12e
 --! Message: wake-after-commit
 
 --! Included 010-core/080-enqueue.sql

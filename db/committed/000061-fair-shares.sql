@@ -1,5 +1,5 @@
---! Previous: sha1:1dfc21644a9c6583a486e0e7543b9551f9783837
---! Hash: sha1:3ec7b323b6e34e5f36d38b29052182723ef2f14d
+--! Previous: sha1:e0d4bcc29acbc7e7b49e62003aae8811ebbfd12e
+--! Hash: sha1:40fee4fc4d7212f32a71ec5a38a803aeebfa4b9b
 --! Message: fair-shares
 
 --! Included 070-jobs/040-totals.sql

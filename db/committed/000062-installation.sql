@@ -1,5 +1,5 @@
---! Previous: sha1:3ec7b323b6e34e5f36d38b29052182723ef2f14d
---! Hash: sha1:d897e2ec58f353cfe26a2dbe7d3e26bb718db813
+--! Previous: sha1:40fee4fc4d7212f32a71ec5a38a803aeebfa4b9b
+--! Hash: sha1:d99ba4445b68f559c16b33ae078d2d7587372792
 --! Message: installation
 
 --! Included 010-core/015-access-record.sql

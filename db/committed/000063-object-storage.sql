@@ -1,5 +1,5 @@
---! Previous: sha1:d897e2ec58f353cfe26a2dbe7d3e26bb718db813
---! Hash: sha1:6f12c61c8cc6612061dee50682f3aa200e0048aa
+--! Previous: sha1:d99ba4445b68f559c16b33ae078d2d7587372792
+--! Hash: sha1:562b9dde3b57ca6da6a84742089653743fc8522c
 --! Message: object-storage
 
 alter table fg_private.attachment_content alter content drop not null,

@@ -1,5 +1,5 @@
---! Previous: sha1:6f12c61c8cc6612061dee50682f3aa200e0048aa
---! Hash: sha1:27a88447d9fcdefae9774e7b29a670bf391e5bbf
+--! Previous: sha1:562b9dde3b57ca6da6a84742089653743fc8522c
+--! Hash: sha1:8eb1027a022d7e7b477456e7c9de8a9d65f97812
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;

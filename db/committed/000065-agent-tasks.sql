@@ -1,5 +1,5 @@
---! Previous: sha1:27a88447d9fcdefae9774e7b29a670bf391e5bbf
---! Hash: sha1:e79479b763415e9608e2ed0a72ddf76edb68cfdf
+--! Previous: sha1:8eb1027a022d7e7b477456e7c9de8a9d65f97812
+--! Hash: sha1:3736dbe327ef8837cd1655357912f9f29410492c
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

@@ -1,5 +1,5 @@
---! Previous: sha1:e79479b763415e9608e2ed0a72ddf76edb68cfdf
---! Hash: sha1:30d95a481f7ea2c39902bf37213b8339e839235e
+--! Previous: sha1:3736dbe327ef8837cd1655357912f9f29410492c
+--! Hash: sha1:a73fdc6ce1dbc62553936a2db9266f733268a408
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

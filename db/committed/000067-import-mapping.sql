@@ -1,5 +1,5 @@
---! Previous: sha1:30d95a481f7ea2c39902bf37213b8339e839235e
---! Hash: sha1:34b6e3cc8d2db8fbf7a93696c0fd9e60b040e688
+--! Previous: sha1:a73fdc6ce1dbc62553936a2db9266f733268a408
+--! Hash: sha1:374e5b470d7d8172351a57931b1e359141389c7d
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

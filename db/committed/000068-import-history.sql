@@ -1,5 +1,5 @@
---! Previous: sha1:34b6e3cc8d2db8fbf7a93696c0fd9e60b040e688
---! Hash: sha1:a16b272cc30f173a7eee623eeaa2a235b32abb20
+--! Previous: sha1:374e5b470d7d8172351a57931b1e359141389c7d
+--! Hash: sha1:b52521d6ff366bc5e8f1f9c554162d59c4e596ee
 --! Message: import-history
 
 comment on column fg.job.invoice_number is

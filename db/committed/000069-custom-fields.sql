@@ -1,5 +1,5 @@
---! Previous: sha1:a16b272cc30f173a7eee623eeaa2a235b32abb20
---! Hash: sha1:93439ab5df9a2dabd6092743a87cdaf8f7b39615
+--! Previous: sha1:b52521d6ff366bc5e8f1f9c554162d59c4e596ee
+--! Hash: sha1:98ac3e66a3890f9f29c79eb7404cfb38a34e9c66
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

@@ -1,5 +1,5 @@
---! Previous: sha1:93439ab5df9a2dabd6092743a87cdaf8f7b39615
---! Hash: sha1:75550a4ddea7e4ef797a7f801cdc5a581d769e48
+--! Previous: sha1:98ac3e66a3890f9f29c79eb7404cfb38a34e9c66
+--! Hash: sha1:a673a659056d3120a8b0a5aae28d23f7a7b4c57f
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

@@ -18,8 +18,11 @@ afterAll(() => browser.close());
 
 export const phone = { viewport: { width: 375, height: 700 } };
 
-/** A page that fails its test on any error that it logs, throws or is answered, and on a request to another host. */
-export async function open(url, options = {}) {
+/**
+ * A page that fails its test on any error that it logs, throws or is answered, and on a request to
+ * another host. `expected` matches the errors that the test provokes.
+ */
+export async function open(url, { expected = /^$/, ...options } = {}) {
   const page = await browser.newPage(options);
   const problems = [];
   page.setDefaultTimeout(60_000);
@@ -41,7 +44,7 @@ export async function open(url, options = {}) {
   });
   onTestFinished(async () => {
     await page.close();
-    expect(problems).toEqual([]);
+    expect(problems.filter((problem) => !expected.test(JSON.stringify(problem)))).toEqual([]);
   });
   await page.goto(url);
   return page;

@@ -1,0 +1,176 @@
+import { useEffect, useRef, useState } from "react";
+import { Dialog, Problem } from "../../shared/components.tsx";
+import { useCompany } from "../../shared/hooks.ts";
+import type { Booking } from "../book-visit.tsx";
+import { Card } from "./card.tsx";
+import { Clashes, isClash } from "./clashes.tsx";
+import { type Moves, useMoves } from "./moves.ts";
+import { isSamePlace, nobody, type Place, type Week } from "./week.ts";
+
+interface Props {
+  week: Week;
+  /** What is being dragged from the tray. */
+  waiting?: Booking;
+  onBook(booking: Booking): void;
+}
+
+export function Grid(props: Props) {
+  const { week } = props;
+  const { format } = useCompany();
+  const moves = useMoves(week);
+  const { sent, save } = moves;
+  return (
+    <div className="stack">
+      <div className="board card">
+        <table aria-label="Visits by technician and day">
+          <thead>
+            <tr>
+              <th scope="col">Technician</th>
+              {week.days.map((day) => (
+                <th
+                  key={+day}
+                  scope="col"
+                  aria-current={day.hasSame(format.now(), "day") ? "date" : undefined}
+                >
+                  {format.day(day)}
+                </th>
+              ))}
+            </tr>
+          </thead>
+          <tbody>
+            {week.rows.map(({ id, name, isBookable }) => (
+              <tr key={id}>
+                <th scope="row">
+                  {name}
+                  {!isBookable && id !== nobody && (
+                    <small className="muted">Cannot be booked</small>
+                  )}
+                </th>
+                {week.days.map((day) => (
+                  <Cell
+                    key={+day}
+                    {...props}
+                    place={{ row: id, day }}
+                    isBookable={isBookable}
+                    moves={moves}
+                  />
+                ))}
+              </tr>
+            ))}
+          </tbody>
+        </table>
+      </div>
+      <small id="board-keys" className="muted">
+        Drag a visit to another day or technician, or press Space on it and use the arrow keys.
+        Enter opens it.
+      </small>
+      <p className="news" role="status" aria-atomic>
+        {moves.news && (
+          <span key={moves.news} className={moves.held ? "" : "passing"}>
+            {moves.news}
+          </span>
+        )}
+      </p>
+      {sent && save.error && (
+        <Dialog
+          title={isClash(save.error) ? "That time is taken" : "The visit was not moved"}
+          onClose={save.clear}
+        >
+          <div className="stack">
+            <p>
+              You moved “{sent.visit.job?.jobName}” to {week.nameOf(sent.to)}.
+            </p>
+            {isClash(save.error) ? <Clashes error={save.error} /> : <Problem error={save.error} />}
+            <div className="actions">
+              <button type="button" onClick={save.clear}>
+                Leave it as it is
+              </button>
+              {isClash(save.error) && (
+                <button type="button" className="primary" onClick={() => save.run(sent, true)}>
+                  Book anyway
+                </button>
+              )}
+            </div>
+          </div>
+        </Dialog>
+      )}
+    </div>
+  );
+}
+
+function Cell(props: Props & { place: Place; isBookable: boolean; moves: Moves }) {
+  const { week, place, isBookable, moves, waiting, onBook } = props;
+  const { format } = useCompany();
+  const [visits, timeOff] = [week.visitsAt(place), week.timeOffAt(place)];
+  const busy = [...visits.filter(({ status }) => status !== "COMPLETED"), ...timeOff];
+  const clashing = busy.filter((a) =>
+    busy.some(
+      (b) =>
+        a !== b &&
+        format.at(a.startsAt) < format.at(b.endsAt) &&
+        format.at(b.startsAt) < format.at(a.endsAt),
+    ),
+  );
+  const book = (booking?: Booking) => onBook({ ...booking, suggestion: week.suggestionFor(place) });
+
+  const [isUnderWaiting, setUnderWaiting] = useState(false);
+  const isTarget = isSamePlace(moves.held?.to, place);
+  const cell = useRef<HTMLTableCellElement>(null);
+  useEffect(() => {
+    if (isTarget && moves.held?.isByKeyboard)
+      cell.current?.scrollIntoView({ block: "nearest", inline: "nearest" });
+  }, [isTarget, moves.held]);
+
+  return (
+    <td
+      ref={cell}
+      className={isTarget || (waiting && isUnderWaiting) ? "target" : undefined}
+      data-place={week.nameOf(place)}
+      onDragOver={(event) => {
+        if (waiting) event.preventDefault();
+        setUnderWaiting(!!waiting);
+      }}
+      onDragLeave={() => setUnderWaiting(false)}
+      onDrop={(event) => {
+        event.preventDefault();
+        setUnderWaiting(false);
+        book(waiting);
+      }}
+      {...moves.cell(place)}
+    >
+      {timeOff.map(({ id, startsAt, endsAt, notes }) => {
+        const [since, until] = [format.at(startsAt), format.at(endsAt)];
+        return (
+          <p key={id} className="time-off" title={format.span(since, until)}>
+            <strong>
+              Off
+              {since > place.day && ` from ${format.time(since)}`}
+              {until.hasSame(place.day, "day") && ` until ${format.time(until)}`}
+            </strong>
+            <span className="clip">{notes}</span>
+          </p>
+        );
+      })}
+      {visits.map((visit) => (
+        <Card
+          key={visit.id}
+          {...{ visit, place, moves }}
+          isClashing={place.row !== nobody && clashing.includes(visit)}
+          onOpen={() => onBook({ visitId: visit.id })}
+        />
+      ))}
+      {/* Out of the tab order, where seven for each technician would bury the visits. "Book a visit" does the same. */}
+      {isBookable && (
+        <button
+          type="button"
+          className="quiet add"
+          tabIndex={-1}
+          aria-label={`Book ${week.nameOf(place)}`}
+          onClick={() => book()}
+        >
+          +
+        </button>
+      )}
+    </td>
+  );
+}

@@ -1,0 +1,161 @@
+import { newId } from "fieldgraph/client";
+import {
+  AddVisit,
+  BookNewJob,
+  ChangeVisit,
+  UnscheduleVisit,
+  VisitBooking,
+} from "fieldgraph/client/operations";
+import { useState } from "react";
+import { Link, useRoute } from "wouter";
+import { client } from "../shared/client.ts";
+import { Dialog, Field, Loading, Problem } from "../shared/components.tsx";
+import { addressLine } from "../shared/format.ts";
+import { useAction, useCompany, useQuery } from "../shared/hooks.ts";
+import { BookingForm, type Suggestion } from "./board/booking-form.tsx";
+import { crewNames, useTechnicians } from "./board/technicians.ts";
+import { NewJobFields } from "./customers/new-job.tsx";
+import { CustomerPicker } from "./customers/picker.tsx";
+
+export interface Booking {
+  /** The visit to change. */
+  visitId?: string;
+  /** The job to add a visit to. With neither id, it asks for a customer and makes a job too. */
+  jobId?: string;
+  phase?: "JOB" | "ESTIMATE";
+  /** What the form starts with, where the visit has no time yet. */
+  suggestion?: Suggestion;
+  /** Says which job, where the screen behind the dialog does not. */
+  about?: string;
+}
+
+type Props = Booking & { onClose(): void };
+
+export function BookVisit({ visitId, ...props }: Props) {
+  return (
+    <Dialog title={visitId ? "Change the visit" : "Book a visit"} onClose={props.onClose}>
+      {visitId ? <StoredVisit {...props} id={visitId} /> : <NewVisit {...props} />}
+    </Dialog>
+  );
+}
+
+function NewVisit({ jobId, phase = "JOB", suggestion, about, onClose }: Props) {
+  // With ids chosen once, a second try after a lost answer cannot book twice.
+  const [ids] = useState(() => ({ job: newId(), visit: newId() }));
+  const [customerId, setCustomerId] = useState<string>();
+  if (!jobId && !customerId) return <CustomerPicker onChoose={setCustomerId} />;
+  return (
+    <BookingForm
+      initial={{ ...suggestion }}
+      onSave={async (plan, { jobName = "", addressId, purpose }) => {
+        const visit = {
+          ...plan,
+          id: ids.visit,
+          jobId: jobId ?? ids.job,
+          phase: purpose as typeof phase,
+        };
+        if (customerId)
+          await client.request(BookNewJob, {
+            job: { id: ids.job, customerId, jobName, addressId },
+            visit,
+          });
+        else await client.request(AddVisit, { input: visit });
+        onClose();
+      }}
+      actions={
+        customerId && (
+          <button type="button" onClick={() => setCustomerId(undefined)}>
+            Another customer
+          </button>
+        )
+      }
+    >
+      {about && <strong>{about}</strong>}
+      {customerId && <NewJobFields customerId={customerId} />}
+      <Field label="Purpose">
+        <select name="purpose" defaultValue={phase}>
+          <option value="JOB">To do the work</option>
+          <option value="ESTIMATE">To give an estimate</option>
+        </select>
+      </Field>
+    </BookingForm>
+  );
+}
+
+function StoredVisit({ id, suggestion, onClose }: Props & { id: string }) {
+  const { format } = useCompany();
+  const [isOnJob] = useRoute("/jobs/:id");
+  const { data, error, retry } = useQuery(VisitBooking, { id }, ["Visit", "JobEmployee"]);
+  const latest = data?.visit;
+  const { technicians = [] } = useTechnicians(latest?.employeeIds ?? []);
+  // The form stays as it was opened while `latest` moves on.
+  const [opened, setOpened] = useState(latest);
+  if (latest && !opened) setOpened(latest);
+  const unschedule = useAction(async () => {
+    await client.request(UnscheduleVisit, {
+      input: { visitId: id, expectedVersion: latest?.version },
+    });
+    onClose();
+  });
+  if (!latest || !opened) return error ? <Problem error={error} onRetry={retry} /> : <Loading />;
+
+  const { job, startsAt, endsAt } = latest;
+  const isChanged = latest.version !== opened.version;
+  return (
+    <BookingForm
+      key={opened.version}
+      initial={{ ...opened, ...(!opened.startsAt && suggestion) }}
+      isBooked={!!opened.startsAt}
+      onSave={async ({ instructions = null, ...move }, { overwrite }) => {
+        // Another's change is overwritten only by someone who has seen it, and says so.
+        const expectedVersion = overwrite ? Number(overwrite) : opened.version;
+        await client.request(ChangeVisit, {
+          move: { ...move, visitId: id, expectedVersion },
+          update: { id, patch: { instructions } },
+        });
+        onClose();
+      }}
+      notice={
+        <>
+          {isChanged && (
+            <div className="notice warn" role="alert">
+              <p>
+                Someone else has changed this visit. It is now{" "}
+                {startsAt && endsAt ? `on ${format.span(startsAt, endsAt)}` : "waiting for a time"},
+                with {crewNames(technicians, latest.employeeIds)}.
+                {latest.instructions !== opened.instructions &&
+                  ` Its instructions are “${latest.instructions ?? ""}”.`}
+              </p>
+              <button type="button" onClick={() => setOpened(latest)}>
+                Start from theirs
+              </button>
+              <label className="check" key={latest.version}>
+                <input type="checkbox" name="overwrite" value={latest.version} required />
+                Replace theirs with mine
+              </label>
+            </div>
+          )}
+          <Problem error={unschedule.error} />
+        </>
+      }
+      actions={
+        latest.status === "SCHEDULED" && (
+          <button type="button" onClick={() => unschedule.run()}>
+            Take off the board
+          </button>
+        )
+      }
+    >
+      {job && !isOnJob && (
+        <div>
+          <Link to={`/jobs/${job.id}`}>
+            #{job.jobNumber} {job.jobName}
+          </Link>
+          <p className="muted">
+            {[job.customer?.displayName, addressLine(job.address)].filter(Boolean).join(" · ")}
+          </p>
+        </div>
+      )}
+    </BookingForm>
+  );
+}

@@ -1,0 +1,163 @@
+import { CustomerJobs, CustomerOverview } from "fieldgraph/client/operations";
+import { useState } from "react";
+import { Link } from "wouter";
+import { Badge, Dialog, Empty, Loading, Page, Problem } from "../shared/components.tsx";
+import { addressLine, words } from "../shared/format.ts";
+import { useCompany, useQuery } from "../shared/hooks.ts";
+import { EditCustomer } from "./customers/form.tsx";
+import { NewJob } from "./customers/new-job.tsx";
+
+const moneyTypes = ["Job", "Payment", "Receipt", "CreditNote"];
+
+export function CustomerScreen({ id }: { id: string }) {
+  const { format } = useCompany();
+  const { data, error, retry } = useQuery(CustomerOverview, { id }, [
+    "Customer",
+    "CustomerAddress",
+    ...moneyTypes,
+  ]);
+  const [dialog, setDialog] = useState<"edit" | "job">();
+  const close = () => setDialog(undefined);
+  const customer = data?.customer;
+  if (!customer)
+    return (
+      <Page title="Customer">
+        <Problem error={error} onRetry={retry} />
+        {data ? <Empty title="No customer has this address." /> : !error && <Loading />}
+      </Page>
+    );
+
+  const { phone, email, billToCustomer: payer } = customer;
+  const facts = {
+    Contact: customer.companyName && [customer.firstName, customer.lastName].join(" ").trim(),
+    Phone: phone && <a href={`tel:${phone.replace(/[^\d+]/g, "")}`}>{phone}</a>,
+    Email: email && <a href={`mailto:${encodeURIComponent(email).replace("%40", "@")}`}>{email}</a>,
+    Address: customer.customerAddresses.nodes
+      .map((address) => [addressLine(address), address.state, address.postalCode].join(" ").trim())
+      .join("\n"),
+    Access: customer.accessCode,
+    "Billed to": payer && <Link to={`/customers/${payer.id}`}>{payer.displayName}</Link>,
+    Notes: customer.notes,
+  };
+  return (
+    <Page
+      title={customer.displayName}
+      subtitle={<Link to="/customers">Customers</Link>}
+      actions={
+        customer.isDeleted ? (
+          <Badge tone="bad">Deleted</Badge>
+        ) : (
+          <>
+            <button type="button" onClick={() => setDialog("edit")}>
+              Edit
+            </button>
+            <button type="button" className="primary" onClick={() => setDialog("job")}>
+              New job
+            </button>
+          </>
+        )
+      }
+    >
+      <Problem error={error} onRetry={retry} />
+      <div className="columns">
+        <Jobs id={id} />
+        <div className="stack">
+          {customer.balanceDueAmount !== null && (
+            <section className="card">
+              <h2>Balance due</h2>
+              <p className="balance">{format.money(customer.balanceDueAmount)}</p>
+              {/[1-9]/.test(customer.creditAmount ?? "") && (
+                <p className="muted">{format.money(customer.creditAmount)} in credit</p>
+              )}
+            </section>
+          )}
+          <section className="card stack">
+            <h2>Details</h2>
+            {!Object.values(facts).some(Boolean) && <p className="muted">None yet.</p>}
+            <dl className="facts">
+              {Object.entries(facts).map(
+                ([name, value]) =>
+                  value && [
+                    <dt key="name">{name}</dt>,
+                    <dd key="value" className="typed">
+                      {value}
+                    </dd>,
+                  ],
+              )}
+            </dl>
+          </section>
+        </div>
+      </div>
+      {dialog === "job" && <NewJob customerId={id} onClose={close} />}
+      {dialog === "edit" && (
+        <Dialog title="Edit the customer" onClose={close}>
+          <EditCustomer customer={customer} onSaved={close} />
+        </Dialog>
+      )}
+    </Page>
+  );
+}
+
+function Jobs({ id }: { id: string }) {
+  const { format, seesPrices } = useCompany();
+  const [cursors, setCursors] = useState<string[]>([]);
+  const { data, error, retry } = useQuery(CustomerJobs, { id, after: cursors.at(-1) }, ["Job"]);
+  const page = data?.jobs;
+  const older = page?.pageInfo.hasNextPage && page.pageInfo.endCursor;
+  return (
+    <section className="card stack">
+      <h2>Jobs</h2>
+      <Problem error={error} onRetry={retry} />
+      {!page && !error && <Loading />}
+      {page?.nodes.length === 0 && <Empty title="No jobs yet." />}
+      {!!page?.nodes.length && (
+        <table className="table">
+          <thead>
+            <tr>
+              <th>Job</th>
+              <th className="wide-only">Visit</th>
+              <th>Status</th>
+              {seesPrices && <th className="number">Total</th>}
+            </tr>
+          </thead>
+          <tbody>
+            {page.nodes.map((job) => (
+              <tr key={job.id}>
+                <td>
+                  <Link to={`/jobs/${job.id}`}>
+                    #{job.jobNumber} {job.jobName}
+                  </Link>
+                </td>
+                <td className="wide-only">
+                  {job.jobScheduleStartDatetime && format.date(job.jobScheduleStartDatetime)}
+                </td>
+                <td>
+                  <Badge>{words(job.jobStatus)}</Badge>
+                </td>
+                {seesPrices && <td className="number">{format.money(job.invoiceTotalAmount)}</td>}
+              </tr>
+            ))}
+          </tbody>
+        </table>
+      )}
+      {(older || cursors.length > 0) && (
+        <div className="actions">
+          <button
+            type="button"
+            disabled={!cursors.length}
+            onClick={() => setCursors(cursors.slice(0, -1))}
+          >
+            Newer
+          </button>
+          <button
+            type="button"
+            disabled={!older}
+            onClick={() => older && setCursors([...cursors, older])}
+          >
+            Older
+          </button>
+        </div>
+      )}
+    </section>
+  );
+}
