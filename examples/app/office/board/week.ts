@@ -1,5 +1,5 @@
 import { BoardVisits, type BoardVisitsData, TimeOffDuring } from "fieldgraph/client/operations";
-import type { DateTime } from "luxon";
+import { DateTime } from "luxon";
 import { useState } from "react";
 import { useCompany } from "../../shared/hooks.ts";
 import { useAllPages } from "./all-pages.ts";
@@ -80,10 +80,10 @@ export function useWeek(monday: DateTime) {
     /** For a new visit there: eight o'clock, or the end of the day's last visit. */
     suggestionFor(place: Place) {
       const ends = visitsAt(place).map(({ endsAt }) => format.at(endsAt));
-      const start = [
+      const start = DateTime.max(
         place.day.set({ hour: 8 }),
         ...ends.filter((end) => end.hasSame(place.day, "day")),
-      ].reduce((a, b) => (b > a ? b : a));
+      );
       return { startsAt: start.toISO(), employeeIds: place.row === nobody ? [] : [place.row] };
     },
     noteMoved: (visit: Partial<Stored> & { id: string }) =>
