@@ -6,6 +6,9 @@ import { Redirect, Route, Router, Switch } from "wouter";
 import { BoardScreen } from "./office/board.tsx";
 import { CustomerScreen } from "./office/customer.tsx";
 import { CustomersScreen } from "./office/customers.tsx";
+import { JobScreen } from "./office/job.tsx";
+import { JobsScreen } from "./office/jobs.tsx";
+import { TimesheetsScreen } from "./office/timesheets.tsx";
 import { client } from "./shared/client.ts";
 import { Empty, Page } from "./shared/components.tsx";
 import { Frame } from "./shared/frame.tsx";
@@ -29,6 +32,9 @@ function Screens() {
       <Route path="/board" component={BoardScreen} />
       <Route path="/customers" component={CustomersScreen} />
       <Route path="/customers/:id">{({ id }) => <CustomerScreen id={id} />}</Route>
+      <Route path="/jobs" component={JobsScreen} />
+      <Route path="/jobs/:id">{({ id }) => <JobScreen id={id} />}</Route>
+      <Route path="/timesheets" component={TimesheetsScreen} />
 
       <Page title="Not found">
         <Empty title="No screen has this address." />

@@ -8,6 +8,11 @@ export type Format = ReturnType<typeof createFormat>;
 export function createFormat(company: { timeZone: string; locale: string; currency: string }) {
   const { timeZone: zone, locale, currency } = company;
   const money = new Intl.NumberFormat(locale, { style: "currency", currency });
+  const price = new Intl.NumberFormat(locale, {
+    style: "currency",
+    currency,
+    maximumFractionDigits: 4,
+  });
   /** On the company's clock, for arithmetic. Text without an offset is read on that clock too. */
   const at = (moment: Moment) =>
     typeof moment === "string" ? DateTime.fromISO(moment, { zone, locale }) : moment;
@@ -26,6 +31,9 @@ export function createFormat(company: { timeZone: string; locale: string; curren
     /** Intl reads the digits of a string exactly, so the amount is never a float. */
     money: (amount: string | null | undefined) =>
       amount == null ? "" : money.format(amount as Intl.StringNumericLiteral),
+    /** A unit price, which may have more decimals than the currency. */
+    price: (amount: string | null | undefined) =>
+      amount == null ? "" : price.format(amount as Intl.StringNumericLiteral),
     /** "Apr 2, 2030". This and the next three give a range when they are given two moments. */
     date: as({ dateStyle: "medium" }),
     /** "Tue, Apr 2" */

@@ -10,7 +10,7 @@ interface Page<Row> {
 /** Like `useQuery`, but it follows a list to its end. Half a schedule would show busy people as free. */
 export function useAllPages<Data, Variables extends object, Row extends { id: string }>(
   operation: Operation<Data, Variables>,
-  variables: NoInfer<Variables>,
+  variables: NoInfer<Variables> | null,
   types: string[],
   pageOf: (data: Data) => Page<Row> | null,
 ): { rows?: Row[]; error?: Error; retry(): void } {
@@ -19,20 +19,26 @@ export function useAllPages<Data, Variables extends object, Row extends { id: st
   const key = JSON.stringify([variables, attempt]);
   // The key holds the arguments by value, so a new object with the same content asks nothing.
   useEffect(() => {
+    if (!variables) return;
     const pages: { stop(): void; next?: string | null; rows?: Row[]; error?: Error }[] = [];
     function watchPage(index: number, after?: string) {
       const own: (typeof pages)[number] = {
-        stop: client.watch(operation, { ...variables, after }, { types }, ({ data, error }) => {
-          const page = data && pageOf(data);
-          const next = page?.pageInfo.hasNextPage ? page.pageInfo.endCursor : null;
-          // The pages after this one hold only while it ends where it did.
-          if (next !== own.next) {
-            for (const later of pages.splice(index + 1)) later.stop();
-            if (next) watchPage(index + 1, next);
-          }
-          Object.assign(own, { next, rows: page?.nodes, error });
-          publish();
-        }),
+        stop: client.watch(
+          operation,
+          { ...(variables as Variables), after },
+          { types },
+          ({ data, error }) => {
+            const page = data && pageOf(data);
+            const next = page?.pageInfo.hasNextPage ? page.pageInfo.endCursor : null;
+            // The pages after this one hold only while it ends where it did.
+            if (next !== own.next) {
+              for (const later of pages.splice(index + 1)) later.stop();
+              if (next) watchPage(index + 1, next);
+            }
+            Object.assign(own, { next, rows: page?.nodes, error });
+            publish();
+          },
+        ),
       };
       pages[index] = own;
     }

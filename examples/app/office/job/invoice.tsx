@@ -1,0 +1,68 @@
+import { IssueInvoice, SendInvoice, VoidInvoice } from "fieldgraph/client/operations";
+import { client } from "../../shared/client.ts";
+import { useCompany } from "../../shared/hooks.ts";
+import { Checkbox, FormDialog, Input } from "../form-dialog.tsx";
+import type { JobDialog } from "./types.ts";
+
+export function IssueInvoiceDialog({ job, onClose }: JobDialog) {
+  const { format } = useCompany();
+  return (
+    <FormDialog
+      title="Issue the invoice"
+      submit={`Issue for ${format.money(job.invoiceTotalAmount)}`}
+      onClose={onClose}
+      action={({ dueDate, send }) =>
+        client.request(IssueInvoice, { input: { jobId: job.id, dueDate, send: !!send } })
+      }
+    >
+      <p>It takes the next number, and locks the job's lines.</p>
+      <Input
+        label="Due date"
+        name="dueDate"
+        type="date"
+        hint="Leave it empty for the customer's usual terms."
+      />
+      <Checkbox name="send" defaultChecked label="Mail it, if the customer has an address" />
+    </FormDialog>
+  );
+}
+
+export const SendInvoiceDialog = ({ job, onClose }: JobDialog) => (
+  <FormDialog
+    title={`Send invoice ${job.invoiceNumber}`}
+    submit="Send"
+    onClose={onClose}
+    action={({ to, message }) =>
+      client.request(SendInvoice, { input: { jobId: job.id, to: to?.split(/\s*,\s*/), message } })
+    }
+  >
+    <Input
+      label="Email"
+      name="to"
+      type="email"
+      multiple
+      hint="Put commas between several, or leave it empty for the customer's own."
+    />
+    <Input label="Message" name="message" />
+  </FormDialog>
+);
+
+export function VoidInvoiceDialog({ job, onClose }: JobDialog) {
+  const others = job.invoices.nodes.find((invoice) => !invoice.isVoid)?.withJobIds.length;
+  return (
+    <FormDialog
+      title={`Void invoice ${job.invoiceNumber}?`}
+      submit="Void"
+      onClose={onClose}
+      action={({ reason = "" }) =>
+        client.request(VoidInvoice, { input: { jobId: job.id, reason } })
+      }
+    >
+      <p>
+        The lines can then be changed and invoiced anew. Payments stay on the job.
+        {!!others && <strong> It covers {others + 1} jobs, and is voided for all of them.</strong>}
+      </p>
+      <Input label="Reason" name="reason" required />
+    </FormDialog>
+  );
+}

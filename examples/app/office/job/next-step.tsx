@@ -1,0 +1,127 @@
+import { ReopenJob, RestoreJob } from "fieldgraph/client/operations";
+import { useState } from "react";
+import { client } from "../../shared/client.ts";
+import { Problem } from "../../shared/components.tsx";
+import { isAboveZero } from "../../shared/decimal.ts";
+import { type Company, useAction, useCompany } from "../../shared/hooks.ts";
+import { BookVisit } from "../book-visit.tsx";
+import { AnswerEstimate, SendEstimate } from "./estimate.tsx";
+import { IssueInvoiceDialog } from "./invoice.tsx";
+import { LineForm } from "./line-form.tsx";
+import { TakePayment } from "./payment.tsx";
+import type { Job, JobDialog } from "./types.ts";
+
+const BookJob = ({ job, onClose }: JobDialog) => <BookVisit jobId={job.id} onClose={onClose} />;
+
+const steps = {
+  line: { label: "Add a line", Dialog: LineForm },
+  estimate: { label: "Send the estimate", Dialog: SendEstimate },
+  answer: { label: "Record the answer", Dialog: AnswerEstimate },
+  book: { label: "Book a visit", Dialog: BookJob },
+  invoice: { label: "Issue the invoice", Dialog: IssueInvoiceDialog },
+  payment: { label: "Record a payment", Dialog: TakePayment },
+};
+type Step = keyof typeof steps;
+
+/** Where the job stands, and what can follow. The first step is the usual one. */
+function advise(job: Job, { format, seesPrices }: Company): [string, ...Step[]] {
+  const hasLines = job.jobItems.nodes.length > 0;
+  const bill: Step[] = !seesPrices ? [] : hasLines ? ["invoice"] : ["line"];
+  const offer: Step[] = seesPrices && hasLines ? ["estimate"] : [];
+  const due = format.money(job.balanceDueAmount);
+
+  if (job.isDeleted) return ["This job is deleted."];
+  if (job.isInvoice) {
+    if (!seesPrices) return [`This job is on invoice ${job.invoiceNumber}.`];
+    if (isAboveZero(job.balanceDueAmount))
+      return [`${due} is due by ${format.date(job.invoiceDueDate ?? "")}.`, "payment"];
+    if (job.balanceDueAmount?.startsWith("-"))
+      return [`The customer has paid ${format.money(job.balanceDueAmount.slice(1))} too much.`];
+    return [
+      isAboveZero(job.writtenOffAmount)
+        ? "Nothing is due: the rest was written off."
+        : "Paid. Nothing is left to do.",
+    ];
+  }
+  if (job.isCancelled) return ["Work that was done can still be billed.", ...bill];
+  if (job.jobStatus === "COMPLETED") return ["The work is done, and not yet invoiced.", ...bill];
+  if (job.estimateStatus === "AWAITING_APPROVAL")
+    return seesPrices || job.chosenOption || !job.jobItems.nodes.some((line) => line.optionName)
+      ? ["The estimate waits for the customer's answer.", "answer", ...offer]
+      : ["The customer has options to choose from. Someone who sees prices records that."];
+  if (job.isChangedSinceApproval)
+    return ["The job has changed since the customer approved it.", ...offer, ...bill];
+  if (job.jobStatus !== "UNSCHEDULED")
+    return [
+      job.jobStatus === "SCHEDULED"
+        ? "The work is booked. It is the crew's turn."
+        : "The crew has started.",
+      ...bill,
+    ];
+  if (job.estimateStatus === "APPROVED")
+    return ["The customer has approved the estimate.", "book", ...bill];
+  if (job.estimateStatus === "REJECTED")
+    return ["The customer has declined. Change the lines to try again.", ...offer];
+  if (job.estimateStatus === "IN_PROGRESS" && hasLines)
+    return ["The estimate is ready to be offered.", ...offer, "answer", "book"];
+  if (!hasLines) return ["Say what the job is for, or send someone to look.", "line", "book"];
+  return [
+    seesPrices ? "Offer the work, or book it right away." : "The work is not booked yet.",
+    ...offer,
+    "book",
+    ...bill,
+  ];
+}
+
+export function NextStep({ job }: { job: Job }) {
+  const [advice, ...next] = advise(job, useCompany());
+  const [open, setOpen] = useState<Step>();
+  const Dialog = open && steps[open].Dialog;
+  const revive = useAction(() =>
+    job.isDeleted
+      ? client.request(RestoreJob, { input: { id: job.id } })
+      : client.request(ReopenJob, { input: { jobId: job.id } }),
+  );
+  const isBooked = job.jobStatus === "SCHEDULED" || job.jobStatus === "IN_PROGRESS";
+  const isSettled = job.isInvoice && job.invoiceStatus === "PAID";
+  const isStopped = job.isDeleted || job.isCancelled;
+  return (
+    <>
+      <section
+        className={`notice next-step ${isStopped ? "warn" : isSettled ? "good" : "info"}`}
+        aria-label="Next step"
+      >
+        <p role="status">
+          {job.isCancelled && !job.isDeleted && (
+            <strong>
+              This job is cancelled{job.cancelReason ? `: “${job.cancelReason}”` : "."}{" "}
+            </strong>
+          )}
+          {advice}
+        </p>
+        {isStopped && (
+          <button type="button" aria-busy={revive.isBusy} onClick={() => revive.run()}>
+            {job.isDeleted ? "Restore" : "Reopen"}
+          </button>
+        )}
+        {next.map((step, index) => (
+          <button
+            key={step}
+            type="button"
+            className={index || (isBooked && step === "invoice") ? "" : "primary"}
+            onClick={() => setOpen(step)}
+          >
+            {steps[step].label}
+          </button>
+        ))}
+      </section>
+      <Problem error={revive.error} />
+      {Dialog && (
+        <Dialog
+          job={job}
+          onClose={() => setOpen((shown) => (shown === open ? undefined : shown))}
+        />
+      )}
+    </>
+  );
+}

@@ -1,0 +1,150 @@
+import { Link } from "wouter";
+import { Badge, Empty } from "../../shared/components.tsx";
+import { duration, words } from "../../shared/format.ts";
+import { useCompany } from "../../shared/hooks.ts";
+import { BookVisit } from "../book-visit.tsx";
+import { Download } from "../download.tsx";
+import { useDecimals, useDialog } from "../form-dialog.tsx";
+import { Picture } from "./notes.tsx";
+import { Section } from "./section.tsx";
+import type { Job } from "./types.ts";
+
+const tones = {
+  UNSCHEDULED: "warn",
+  SCHEDULED: "info",
+  IN_PROGRESS: "warn",
+  COMPLETED: "good",
+  CANCELLED: "plain",
+} as const;
+
+export function Visits({ job }: { job: Job }) {
+  const { format } = useCompany();
+  const [dialog, show] = useDialog();
+  const book = (visitId?: string) =>
+    show((close) => <BookVisit jobId={job.id} visitId={visitId} onClose={close} />);
+  const canBook = !job.isDeleted && !job.isCancelled;
+  return (
+    <Section
+      title="Visits"
+      actions={
+        canBook && (
+          <button type="button" onClick={() => book()}>
+            Book a visit
+          </button>
+        )
+      }
+    >
+      {!job.visits.nodes.length && <Empty title="No visits yet." />}
+      <ul className="list">
+        {job.visits.nodes.map((visit) => (
+          <li key={visit.id} className="stack">
+            <div className="row spread">
+              <div>
+                <h3 className="row">
+                  {visit.startsAt ? (
+                    <Link to={`/board?week=${format.at(visit.startsAt).toISODate()}`}>
+                      {format.dayAndTime(visit.startsAt, visit.endsAt ?? undefined)}
+                    </Link>
+                  ) : (
+                    "No time yet"
+                  )}
+                  <Badge tone={tones[visit.status]}>
+                    {visit.status === "SCHEDULED" && visit.onMyWayAt
+                      ? "On the way"
+                      : words(visit.status)}
+                  </Badge>
+                  {visit.phase === "ESTIMATE" && <Badge>For the estimate</Badge>}
+                </h3>
+                <p className="muted">
+                  {visit.crew.nodes.map(({ fullName }) => fullName).join(", ") || "No crew"}
+                </p>
+              </div>
+              {canBook && visit.status !== "COMPLETED" && visit.status !== "CANCELLED" && (
+                <button type="button" className="quiet" onClick={() => book(visit.id)}>
+                  Change
+                </button>
+              )}
+              {visit.status === "COMPLETED" && !job.isDeleted && (
+                <Download
+                  path={`/documents/visits/${visit.id}/report.pdf`}
+                  name={`report-${job.jobNumber}.pdf`}
+                >
+                  Report PDF
+                </Download>
+              )}
+            </div>
+            {visit.instructions && <p className="typed">{visit.instructions}</p>}
+            {visit.timeEntries.nodes.length > 0 && <Hours entries={visit.timeEntries.nodes} />}
+            {job.checklists.nodes
+              .filter(({ visitId }) => visitId === visit.id)
+              .map((checklist) => (
+                <Checklist key={checklist.id} checklist={checklist} />
+              ))}
+          </li>
+        ))}
+      </ul>
+      {dialog}
+    </Section>
+  );
+}
+
+function Hours({ entries }: { entries: Job["visits"]["nodes"][number]["timeEntries"]["nodes"] }) {
+  const { format, seesPrices } = useCompany();
+  const worked = entries.reduce(
+    (sum, { kind, minutes }) => sum + (kind === "BREAK" ? 0 : (minutes ?? 0)),
+    0,
+  );
+  return (
+    <div className="inset">
+      <h4 className="row spread">
+        {seesPrices ? "Hours" : "Your hours"} <span>{duration(worked)}</span>
+      </h4>
+      {entries.map(({ id, employee, kind, startedAt, endedAt, minutes }) => (
+        <p key={id} className="row spread">
+          <span>
+            {employee?.fullName}{" "}
+            <span className="muted">
+              {words(kind)}, {format.time(startedAt, endedAt ?? undefined)}
+            </span>
+          </span>
+          {minutes === null ? (
+            <Badge tone="warn">Running</Badge>
+          ) : (
+            <span className={kind === "BREAK" ? "muted" : ""}>{duration(minutes)}</span>
+          )}
+        </p>
+      ))}
+    </div>
+  );
+}
+
+function Checklist({ checklist }: { checklist: Job["checklists"]["nodes"][number] }) {
+  const numbers = useDecimals("number");
+  return (
+    <div className="inset">
+      <h4>{checklist.name}</h4>
+      <dl className="answers">
+        {checklist.items.nodes.map(({ id, label, isRequired, answer }) => (
+          <div key={id}>
+            <dt className="muted">{label}</dt>
+            <dd className="typed">
+              {answer?.attachmentId ? (
+                <Picture id={answer.attachmentId} label={label} />
+              ) : (
+                (answer?.isTicked != null && (answer.isTicked ? "Yes" : "No")) ||
+                answer?.text ||
+                answer?.choice ||
+                numbers.write(answer?.number) ||
+                (isRequired ? (
+                  <Badge tone="warn">Still needed</Badge>
+                ) : (
+                  <span className="muted">Not answered</span>
+                ))
+              )}
+            </dd>
+          </div>
+        ))}
+      </dl>
+    </div>
+  );
+}

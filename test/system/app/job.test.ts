@@ -1,0 +1,366 @@
+import { randomUUID } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { addPhoto, addTemplate, addVisit, answer, mutate } from "../../support/checklists.ts";
+import { hire } from "../../support/client.ts";
+import { addItem, addJob, step } from "../../support/work.ts";
+import { hostile, look, phone, startApp } from "./support.ts";
+
+const app = await startApp({ worker: true });
+const whole = { fullPage: true };
+
+const region = (page, name) => page.getByRole("region", { name, exact: true });
+const press = (within, name) => within.getByRole("button", { name, exact: true }).click();
+const next = (page, name) => press(region(page, "Next step"), name);
+const sees = (within, text) => within.getByText(text).first().waitFor();
+const dialog = (page) => page.getByRole("dialog");
+
+async function fill(page, values) {
+  for (const [label, value] of Object.entries(values))
+    await dialog(page).getByLabel(label, { exact: true }).fill(value);
+}
+
+async function submit(page, button, values = {}) {
+  await fill(page, values);
+  await press(dialog(page), button);
+  await dialog(page).waitFor({ state: "detached" });
+}
+
+/** Gives the error that the input of this label points to. */
+async function refusal(page, button, label, value) {
+  await fill(page, { [label]: value });
+  await press(dialog(page), button);
+  const input = dialog(page).getByLabel(label, { exact: true });
+  await input.and(page.locator("[aria-invalid=true]:focus")).waitFor();
+  return page.locator(`[id="${await input.getAttribute("aria-describedby")}"]`).innerText();
+}
+
+async function downloaded(page, button) {
+  const [download] = await Promise.all([page.waitForEvent("download"), press(page, button)]);
+  return [download.suggestedFilename(), readFileSync(await download.path(), "latin1").slice(0, 5)];
+}
+
+const paymentsOf = async (jobId) =>
+  (
+    await app.server.sql(
+      "select amount::float from fg.payment where job_id = $1 order by created_at",
+      [jobId],
+    )
+  ).map(({ amount }) => amount);
+
+test("a job goes from its first line to a paid invoice", async () => {
+  const { office } = await app.company();
+  await addItem(office, {
+    itemName: "Pleated filter",
+    unitPrice: "18.125",
+    isTaxable: true,
+    itemType: "MATERIAL",
+  });
+  await office.create("taxRate", { name: "State", percent: "8.25" });
+  const id = await addJob(office, [], { jobName: "Replace the furnace" });
+  const page = await app.signIn(office, `/jobs/${id}`, { expected: /BAD_USER_INPUT/ });
+  const lines = region(page, "Lines");
+  await sees(lines, "No lines yet");
+  await look(page, "job-new");
+
+  await next(page, "Add a line");
+  await fill(page, { Item: "filt" });
+  await sees(dialog(page), "$18.125");
+  await look(page, "job-line-search");
+  await dialog(page)
+    .getByRole("button", { name: /Pleated filter/ })
+    .click();
+  expect(await refusal(page, "Add", "Quantity", "1,500")).toContain("1500 or 1.5000");
+  await submit(page, "Add", { Quantity: "1,50" });
+  await sees(lines, "$27.19");
+  for (const [Item, price, Option] of [
+    ["Basic furnace", "1,000.00", "Good"],
+    ["Quiet furnace", "$2,500", "Best"],
+    ["Slip", "7", ""],
+  ]) {
+    await press(lines, "Add a line");
+    await submit(page, "Add", { Item, "Unit price": price, Option });
+  }
+  await press(lines, "Remove Slip");
+  await press(lines, "Undo");
+  await sees(lines, "$1,034.19");
+  await lines.getByRole("button", { name: "Remove Slip" }).dblclick();
+  await sees(lines, "$1,027.19");
+  await press(lines, "Edit Pleated filter");
+  await submit(page, "Save", { Quantity: "8" });
+  await press(page, "Edit job");
+  await dialog(page).getByLabel("Tax").selectOption({ label: "State (8.25%)" });
+  expect(await refusal(page, "Save", "Discount in %", "120")).toMatch(/^Discount in % must/);
+  await look(page, "job-edit", { hasProblem: true });
+  await submit(page, "Save", { "Discount in %": "10" });
+  await sees(lines, "State (8.25%)");
+  await look(page, "job-options", whole);
+
+  await next(page, "Send the estimate");
+  expect(await refusal(page, "Send", "Email", "")).toMatch(/^Email is not set/);
+  await submit(page, "Send", { Email: "rivera@example.test" });
+  await app.server.mail("rivera@example.test", /estimate/i);
+  expect(await downloaded(page, "Estimate PDF")).toEqual(["estimate-1.pdf", "%PDF-"]);
+  await next(page, "Record the answer");
+  await dialog(page).getByLabel("Approved Best for $2,576.90").check();
+  await look(page, "job-answer");
+  await submit(page, "Record");
+  await sees(region(page, "Next step"), "has approved");
+
+  await next(page, "Issue the invoice");
+  await submit(page, "Issue for $2,576.90");
+  await app.server.mail("rivera@example.test", /invoice/i);
+  expect(await downloaded(page, "Invoice PDF")).toEqual(["invoice-1.pdf", "%PDF-"]);
+  await press(region(page, "Documents"), "Send");
+  await submit(page, "Send", { Email: "ap@example.test, lee@example.test" });
+  await app.server.mail("lee@example.test", /invoice/i);
+  expect(await lines.getByRole("button").count()).toBe(0);
+
+  await next(page, "Record a payment");
+  expect(await refusal(page, "Record", "Amount", "3000")).toMatch(
+    /^Amount must not be more.*2576.90/,
+  );
+  await look(page, "job-payment-refused", { hasProblem: true });
+  await fill(page, { Amount: "1,000.00" });
+  await dialog(page).getByRole("button", { name: "Record" }).dblclick();
+  await sees(page, "Partly paid");
+  await sees(region(page, "Next step"), "$1,576.90 is due");
+  await next(page, "Record a payment");
+  await submit(page, "Record");
+  await sees(region(page, "Next step"), "Paid.");
+  await look(page, "job-paid", whole);
+  expect(await paymentsOf(id)).toEqual([1000, 1576.9]);
+
+  await region(page, "Payments").getByRole("button", { name: "Reverse" }).first().click();
+  await submit(page, "Reverse", { Reason: "Bounced" });
+  await sees(region(page, "Next step"), "$1,000.00 is due");
+  await press(page, "Void");
+  await submit(page, "Void", { Reason: "Wrong furnace" });
+  await lines.getByRole("button", { name: "Add a line" }).waitFor();
+});
+
+test("a payment whose answer is lost is recorded once, though it is typed again with another amount", async () => {
+  const { office } = await app.company();
+  const id = await addJob(office, [{ unitPrice: "100" }]);
+  await step(office, "issueInvoice", id);
+  const page = await app.signIn(office, `/jobs/${id}`, {
+    expected: /ERR_FAILED|CONFLICT/,
+    serviceWorkers: "block",
+  });
+  await next(page, "Record a payment");
+  // The payment arrives, and nothing comes back: neither its answer nor the job.
+  await page.route("**/graphql", async (route) => {
+    if (route.request().postData().includes("RecordPayment")) await route.fetch();
+    await route.abort();
+  });
+  await fill(page, { Amount: "40" });
+  await press(dialog(page), "Record");
+  await dialog(page).getByRole("alert").waitFor();
+  await look(page, "job-payment-lost", { hasProblem: true });
+  await press(dialog(page), "Close");
+  await next(page, "Record a payment");
+  await page.route("**/graphql", (route) =>
+    route.request().postData().includes("RecordPayment") ? route.continue() : route.abort(),
+  );
+  await fill(page, { Amount: "45" });
+  await press(dialog(page), "Record");
+  await sees(page, "The payment is recorded");
+  await page.unrouteAll();
+  await sees(dialog(page), "An earlier try for $40.00 did arrive");
+  await submit(page, "Done");
+  expect(await paymentsOf(id)).toEqual([40]);
+
+  await next(page, "Record a payment");
+  await submit(page, "Record", { Amount: "40" });
+  expect(await paymentsOf(id)).toEqual([40, 40]);
+});
+
+test("what the crew records appears as it arrives, and text stays text", async () => {
+  const { office, field } = await app.company();
+  const line = {
+    jobItemName: hostile,
+    notes: hostile,
+    optionName: hostile.slice(0, 50),
+    unitPrice: "123456789.5",
+  };
+  const jobId = await addJob(
+    office,
+    [line],
+    { jobName: hostile, notes: hostile },
+    { lastName: hostile.slice(0, 50) },
+  );
+  const template = await addTemplate(office, [
+    ["TICK", "Gas is off"],
+    ["NUMBER", "Pressure"],
+    ["TEXT", hostile],
+    ["PHOTO", "Nameplate"],
+    ["CHOICE", "Filter", { choices: ["Clean"], isRequired: true }],
+  ]);
+  const page = await app.signIn(office, `/jobs/${jobId}`);
+  const visits = region(page, "Visits");
+  await sees(visits, "No visits yet");
+
+  const { visitId } = await addVisit(office, [field], jobId);
+  await sees(visits, /Wed, May 1, 9:00.*10:00\sAM/);
+  await sees(visits, "Eli Tech");
+  await field.mutate("clockIn", { visitId, at: "2024-05-01T14:05:00Z" });
+  await sees(visits, "Running");
+  await field.mutate("clockOut", { at: "2024-05-01T15:35:00Z" });
+  await sees(visits, "1 h 30 min");
+  await mutate(field, "add-checklist", { visitId, templateId: template.id });
+  await sees(visits, "Still needed");
+  await answer(field, visitId, template.ids["Gas is off"], { isTicked: false });
+  await answer(field, visitId, template.ids[hostile], { text: hostile });
+  await answer(field, visitId, template.ids.Nameplate, {
+    attachmentId: await addPhoto(field, jobId),
+  });
+  await answer(field, visitId, template.ids.Pressure, { number: "3.5" });
+  await sees(visits, /^3\.5$/);
+  await addPhoto(field, jobId, undefined, { kind: "SIGNATURE", caption: "Ana Ruiz" });
+  await sees(page, "Signed by Ana Ruiz");
+  await field.create("note", { jobId, body: "Dog in the yard" });
+  await sees(region(page, "Notes"), "Dog in the yard");
+  await press(page, "Add a note");
+  await submit(page, "Add", { Note: hostile });
+  await expect
+    .poll(() =>
+      page
+        .locator("main img")
+        .evaluateAll((images) => images.map((image) => image.naturalWidth > 0)),
+    )
+    .toEqual([true, true, true]);
+  expect(await page.getByRole("heading", { level: 1 }).innerText()).toBe(`#1 ${hostile}`);
+  expect(await visits.getByRole("definition").allInnerTexts()).toEqual([
+    "No",
+    "3.5",
+    hostile,
+    "",
+    "Still needed",
+  ]);
+  await look(page, "job-field", whole);
+  await page.setViewportSize(phone.viewport);
+  await look(page, "job-phone", whole);
+});
+
+test("staff without prices add lines and see no money, and a job that is gone says so", async () => {
+  const { office } = await app.company();
+  const id = await addJob(office, [{ unitPrice: "100" }]);
+  const page = await app.signIn(await hire(office), `/jobs/${id}`);
+  await press(region(page, "Lines"), "Add a line");
+  await submit(page, "Add", { Item: "Tape" });
+  await press(page, "Edit Tape");
+  await submit(page, "Save", { Quantity: "2" });
+  await press(page, "Edit job");
+  await submit(page, "Save", { "Purchase order": "77" });
+  await sees(page, "PO 77");
+  expect(await page.getByRole("main").innerText()).not.toMatch(/\$|invoice|payment|PDF/i);
+  expect(await page.getByRole("button", { name: "Edit Labor" }).count()).toBe(0);
+  await look(page, "job-no-prices");
+
+  await press(page, "Cancel job");
+  await submit(page, "Cancel the job", { Reason: "Sold the house" });
+  await sees(page, "This job is cancelled: “Sold the house”");
+  await look(page, "job-cancelled");
+  await next(page, "Reopen");
+  await sees(page, "not booked yet");
+  await office.mutate("deleteJob", { id });
+  await sees(page, "This job is deleted");
+  expect(await page.getByRole("main").getByRole("button").allInnerTexts()).toEqual(["Restore"]);
+  await look(page, "job-deleted");
+  await next(page, "Restore");
+  await sees(page, "not booked yet");
+
+  for (const unknown of [randomUUID(), await addJob((await app.company()).office), "nonsense"]) {
+    await page.goto(app.address("/jobs"));
+    await sees(page, "Tune-up");
+    await page.goto(app.address(`/jobs/${unknown}`));
+    await sees(page, "No job has this address");
+  }
+  await look(page, "job-unknown");
+});
+
+test.each([
+  ["JPY", "1101", "¥1,101", "0.5", "1,000", /¥101 is due/],
+  ["KWD", "3.87", /KWD\s3\.870/, "1,500", "1.500", /KWD\s2\.370 is due/],
+])("%s has its own decimals", async (currency, unitPrice, total, refused, paid, rest) => {
+  const { office } = await app.company({ currency });
+  const id = await addJob(office, [{ unitPrice }]);
+  await step(office, "issueInvoice", id);
+  const page = await app.signIn(office, `/jobs/${id}`, { expected: /BAD_USER_INPUT/ });
+  await sees(region(page, "Next step"), total);
+  await next(page, "Record a payment");
+  expect(await refusal(page, "Record", "Amount", refused)).toMatch(
+    /at most 0 decimals|1500 or 1.5000/,
+  );
+  await submit(page, "Record", { Amount: paid });
+  await sees(region(page, "Next step"), rest);
+  await look(page, `job-${currency}`);
+});
+
+test("jobs are listed by what waits, page by page, and found by their customer", async () => {
+  const { office, field } = await app.company();
+  const page = await app.signIn(office, "/jobs", {
+    expected: /ERR_FAILED/,
+    serviceWorkers: "block",
+  });
+  await sees(page, "No jobs yet");
+  await look(page, "jobs-empty");
+
+  const customer = await office.create("customer", { lastName: "Filler" });
+  await app.server.sql(
+    "insert into fg.job (tenant_id, customer_id, job_name) select $1, $2, 'Old work' from generate_series(1, 48)",
+    [office.tenantId, customer.id],
+  );
+  const add = (jobName, lastName) =>
+    addJob(office, [{ unitPrice: "1250" }], { jobName }, { lastName, email: "pat@example.test" });
+  await step(office, "sendEstimate", await add("Heat pump", "Okafor"));
+  const [done, unpaid] = [
+    await add("Boiler", "Lindgren"),
+    await add(hostile, hostile.slice(0, 50)),
+  ];
+  const { visitId } = await addVisit(office, [field], done);
+  for (const name of ["startVisit", "completeVisit"]) await field.mutate(name, { visitId });
+  await step(office, "issueInvoice", unpaid, { send: false });
+  const shows = (...jobs) =>
+    expect.poll(() => page.getByRole("table").getByRole("link").allInnerTexts()).toEqual(jobs);
+  await sees(page, "Invoiced");
+  await look(page, "jobs");
+  await press(page, "Next");
+  await shows("#1 Old work");
+
+  for (const [list, job] of [
+    ["Estimates waiting", "#49 Heat pump"],
+    ["To invoice", "#50 Boiler"],
+    ["Unpaid", `#51 ${hostile}`],
+  ]) {
+    await page.getByRole("link", { name: list }).click();
+    await shows(job);
+  }
+  await page.setViewportSize(phone.viewport);
+  await look(page, "jobs-phone");
+  await step(office, "recordPayment", unpaid, { amount: "1250" });
+  await sees(page, "Every invoice is paid");
+
+  const search = page.getByLabel("Search jobs");
+  await search.fill("#49");
+  await shows("#49 Heat pump");
+  await search.fill("zzzz");
+  await sees(page, "No job matches “zzzz”");
+  await search.fill("lindgren");
+  await shows("#50 Boiler");
+  await page.getByRole("link", { name: "Boiler" }).click();
+  await sees(page, "The work is done");
+  await page.goBack();
+  await shows("#50 Boiler");
+
+  const held = Promise.withResolvers();
+  await page.route("**/graphql", (route) => held.promise.then(() => route.abort()));
+  await page.getByRole("link", { name: "Boiler" }).click();
+  await sees(page, "Loading…");
+  await look(page, "job-loading");
+  held.resolve();
+  await page.getByRole("alert").waitFor();
+  await look(page, "job-error", { hasProblem: true });
+  await page.unrouteAll();
+  await sees(page, "The work is done");
+});
