@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { expect, test } from "vitest";
+import { AddVisit } from "../../src/client/generated/operations.ts";
 import { demoLogin } from "../../src/features/demo/demo.ts";
 import { ROOT, start, temporaryFolder } from "../process/harness.ts";
 import { createClient, hire } from "../support/client.ts";
@@ -37,13 +38,52 @@ async function serving(command, args, cwd, env) {
   return { url, stop };
 }
 
+async function expectPages(url) {
+  const read = async (path) => (await fetch(url + path)).text();
+  expect(await read("/app/")).toContain("./main.js");
+  expect(await read("/app/main.js")).toContain(AddVisit.hash);
+  expect(await read("/manual/docs/configuration.md")).toContain('<h2 id="variables">');
+}
+
+const consumer = `
+  import { createClient, memoryStore } from "fieldgraph/client";
+  import { Customers } from "fieldgraph/client/operations";
+
+  export async function countCustomers(url) {
+    const client = createClient({ url, store: memoryStore() });
+    await client.signIn("${demoLogin.email}", "${demoLogin.password}");
+    const { customers } = await client.request(Customers, { first: 2 });
+    await client.signOut();
+    return customers?.nodes.length;
+  }
+  // @ts-expect-error: this shows that the variables are typed.
+  export const wrong = () => createClient({ url: "" }).request(Customers, { first: "2" });`;
+
+/** Uses the client as a team's project would: from both Nodes, through a bundler, and in strict TypeScript. */
+function expectClient(project, url) {
+  const tool = (name) => join(ROOT, "node_modules/.bin", name);
+  writeFileSync(join(project, "plain.js"), consumer);
+  run(project, tool("esbuild"), "plain.js", "--bundle", "--format=esm", "--outfile=bundled.js");
+  for (const [node, file] of [
+    ["node", "plain.js"],
+    [process.execPath, "plain.js"],
+    [process.execPath, "bundled.js"],
+  ]) {
+    const script = `console.log(await (await import("./${file}")).countCustomers("${url}"))`;
+    expect(run(project, node, "--input-type=module", "--eval", script)).toBe("2");
+  }
+  writeFileSync(join(project, "typed.ts"), consumer.replace("(url)", "(url: string)"));
+  for (const module of ["nodenext", "preserve"])
+    run(project, tool("tsc"), "--noEmit", "--strict", "--module", module, "typed.ts");
+}
+
+// npm packs a git URL and installs that tarball, so the last case covers a global tarball too.
 test.each([
   ["tarball", "locally"],
-  ["tarball", "globally"],
   ["git", "locally"],
   ["git", "globally"],
 ])(
-  "the package from a %s, installed %s, runs the example, whose rows outlast a further migration",
+  "the package from a %s, installed %s, serves the app and runs the extension, whose rows outlast a further migration",
   async (source, where) => {
     const folder = temporaryFolder();
     const project = join(folder, "project");
@@ -93,6 +133,8 @@ test.each([
     expect((await Promise.all(responses)).map(({ status }) => status)).toEqual([
       200, 200, 200, 200,
     ]);
+    await expectPages(url);
+    if (!global.length) expectClient(project, url);
     await stop();
 
     writeFileSync(
@@ -126,7 +168,7 @@ test.each([
   600_000,
 );
 
-test("the files and the install that the Dockerfile names are enough to serve", async () => {
+test("the files and the install that the Dockerfile names are enough to serve, with the app", async () => {
   const app = temporaryFolder();
   const dockerfile = readFileSync(join(ROOT, "Dockerfile"), "utf8");
   for (const [, list] of dockerfile.matchAll(/^COPY (.+)$/gm)) {
@@ -144,7 +186,10 @@ test("the files and the install that the Dockerfile names are enough to serve", 
   const { url, stop } = await serving(process.execPath, ["bin/fieldgraph.js", "start"], app, {
     ...(await createEnvironment()),
     NODE_ENV: "production",
+    FIELDGRAPH_APP: "on",
+    FIELDGRAPH_MANUAL: "on",
   });
+  await expectPages(url);
   expect((await fetch(`${url}/readyz`)).status).toBe(200);
   await stop();
 }, 600_000);

@@ -43,7 +43,7 @@ export async function readManual(root: string): Promise<Manual> {
     manual.set(path, () => ({ type: "html", body: pageOf(path, title, body, titles) }));
   }
 
-  // A set's loop also visits what is added on the way, so the contents come in the README's order.
+  // A set's loop also visits what is added on the way.
   const paths = new Set(["README.md"]);
   for (const path of paths) {
     if (!exists(path)) continue;
@@ -60,7 +60,9 @@ export async function readManual(root: string): Promise<Manual> {
       const { title, body, targets } = renderMarkdown(path, await readFile(file, "utf8"), exists);
       titles.set(path, path === "README.md" ? "Overview" : title);
       addPage(path, title, body);
-      for (const target of [...targets, "docs"]) paths.add(target);
+      // By their last mention, which for the README is its table of contents.
+      const ordered = targets.filter((target, at) => at === targets.lastIndexOf(target));
+      for (const target of [...ordered, "docs"]) paths.add(target);
     } else {
       const text = await readFile(file, "utf8");
       addPage(path, path, html`<h1>${path}</h1><pre tabindex="0"><code>${text}</code></pre>`);

@@ -5,7 +5,7 @@ import { framed } from "../manual/frame.ts";
 
 const style = html`<style>
   body { background: #f5f7fa; }
-  main { max-width: 58rem; margin: 0 auto; padding: clamp(1.5rem, 10vh, 6rem) 1.25rem 3rem; }
+  main { max-width: 58rem; margin: 0 auto; padding: clamp(1.5rem, 6vw, 5rem) 1.25rem 3rem; }
   h1 { margin: 0; font-size: 2.5rem; letter-spacing: -.02em; }
   h1 + p { margin: .5rem 0 2rem; font-size: 1.125rem; }
   h2 { margin: 0; font-size: 1.125rem; }
