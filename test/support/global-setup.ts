@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -8,6 +9,8 @@ import { refuseProviders } from "./no-providers.ts";
 // Provides one migrated template, which each test file clones. TEST_DATABASE_URL names another server to use.
 export default async function setup(project, serverUrl = process.env.TEST_DATABASE_URL) {
   process.env.GRAPHILE_ENV = "production";
+  // What imports "fieldgraph/client" gets its build, which may be older than its source.
+  execFileSync(process.execPath, [join(import.meta.dirname, "../../bin/prepare.js")]);
   const stopRefusing = await refuseProviders();
   const tearDown = await (serverUrl ? useServer(project, serverUrl) : useEmbedded(project)).catch(
     after(stopRefusing),

@@ -94,6 +94,8 @@ test.each([
     const modules = global.length
       ? join(folder, "global/lib/node_modules")
       : join(project, "node_modules");
+    // Only S3 loads this bundled package, so nothing below would miss it.
+    expect(existsSync(join(modules, "fieldgraph/node_modules/aws4fetch/package.json"))).toBe(true);
     cpSync(join(modules, "fieldgraph/examples"), project, { recursive: true });
 
     const command = join(
