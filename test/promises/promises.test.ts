@@ -7,15 +7,17 @@ import { readFixtures, releases } from "../../scripts/migrations.ts";
 import { readIntegration } from "../../src/features/integrations/settings.ts";
 import { sha256 } from "../../src/graphql/operation-files.ts";
 import { packagePath } from "../../src/platform/package.ts";
+import { loadTasks } from "../../src/worker/queues.ts";
 import { installQueues, startWorker } from "../../src/worker/runtime.ts";
 import { createClient, signIn } from "../support/client.ts";
 import { runSql } from "../support/database.ts";
-import { migrateTo } from "../support/migrate.ts";
 import { providerUrls } from "../support/no-providers.ts";
 import { pushed, startQuickBooks } from "../support/providers/quickbooks.ts";
 import { createEnvironment, startServer } from "../support/server.ts";
 import { addJob, step } from "../support/work.ts";
-import { currentManifest, keptSql, sampleKey } from "./release.ts";
+import { lostRows, openRelease } from "./open-release.ts";
+import { currentManifest, keptSql } from "./release.ts";
+import { expectPhoneToDeliver } from "./sample/phone.ts";
 
 // By `require`, so that it shares PostGraphile's copy of graphql.
 const { diff } = createRequire(import.meta.url)("@graphql-inspector/core");
@@ -25,10 +27,28 @@ const breakingChanges = async (before, after) =>
     .filter(({ criticality }) => criticality.level === "BREAKING")
     .map(({ message }) => message);
 
-/** The table that pg-workflows made for 0.1.0, beside the migrations. */
-const libraryRuns = readFileSync(new URL("pg-workflows.sql", import.meta.url), "utf8");
+/** The waiting tasks that nothing defines today, or whose payload is refused. */
+async function tasksThatCannotRun({ services, sql }) {
+  const tasks = await loadTasks(services.extension.tasks);
+  const waiting = await sql("select name, data from pgboss.job where state < 'active'");
+  return waiting.filter(
+    ({ name, data }) =>
+      !tasks.find((task) => task.name === name)?.payload.safeParse(data ?? {}).success,
+  );
+}
 
-describe.each(existsSync(releases) ? readdirSync(releases) : [])("release %s", (version) => {
+/** What the release answered about its rows still holds, its links still open, and its phones still deliver. */
+async function expectSameReading(server, { query, answers, links, phone }, { email, jobId }) {
+  for (const [email, answer] of Object.entries(answers))
+    expect(await (await signIn(server.url, "Console", email)).ok(query)).toEqual(answer);
+  // The sample may be over a year old.
+  await server.sql("update fg_private.invoice_link set expires_at = 'infinity'");
+  for (const [path, words] of Object.entries(links))
+    expect(await (await server.anonymous.fetch(path)).text()).toContain(words);
+  await expectPhoneToDeliver(phone, await signIn(server.url, "Console", email), jobId);
+}
+
+describe.each(readdirSync(releases))("release %s", (version) => {
   const read = (name) => readFileSync(join(releases, version, name), "utf8");
   const released = JSON.parse(read("manifest.json"));
 
@@ -42,42 +62,28 @@ describe.each(existsSync(releases) ? readdirSync(releases) : [])("release %s", (
     ).not.toEqual([]);
   });
 
-  test("keeps its migrations, operations, variables, exports, SQL, routes, commands and flags", async () => {
+  test("keeps its migrations, and each name that its manifest lists", async () => {
+    const { migrations, sample: _, ...names } = released;
     const current = await currentManifest(await startServer());
-    expect(current.migrations).toMatchObject(released.migrations);
-    const missing = (kind) =>
-      Object.values(released[kind] ?? []).filter(
-        (value) => !Object.values(current[kind]).includes(value),
-      );
-    expect(
-      ["operations", "variables", "exports", "sql", "routes", "commands"].flatMap(missing),
-    ).toEqual([]);
+    expect(current.migrations).toMatchObject(migrations);
+    // By value, so an operation's file may move.
+    const missing = ([kind, list]) =>
+      Object.values(list)
+        .filter((value) => !Object.values(current[kind]).includes(value))
+        .map((value) => `${kind}: ${value}`);
+    expect(Object.entries(names).flatMap(missing)).toEqual([]);
   });
 
   test("has a database that opens whole, whose waiting tasks run, and whose books can be pushed", async () => {
     const quickbooks = await startQuickBooks();
-    const env = {
-      ...(await createEnvironment("template0")),
-      FIELDGRAPH_ENCRYPTION_KEY: sampleKey,
-      FIELDGRAPH_PROVIDER_URLS: providerUrls({ quickbooks: quickbooks.url }),
-    };
-    const lines = read("rows.jsonl").trim().split("\n");
-    const tables = [...new Set(lines.map((line) => JSON.parse(line)[0]))];
-    await migrateTo(env.DATABASE_URL, Object.keys(released.migrations));
-    if (tables.includes("public.workflow_runs")) await runSql(env.DATABASE_URL, libraryRuns);
-    await load(env.DATABASE_URL, tables, lines);
-
-    const server = await startServer({ env });
-    const lost = tables.map(
-      (name) =>
-        `select line from stored where line ->> 0 = '${name}' and not exists (select from ${name} t where to_jsonb(t) @> (stored.line -> 1))`,
-    );
-    expect(
-      await server.sql(
-        `with stored as (select unnest($1::jsonb[]) as line) ${lost.join(" union all ")}`,
-        [lines],
-      ),
-    ).toEqual([]);
+    const { env, rows } = await openRelease(join(releases, version));
+    const server = await startServer({
+      env: { ...env, FIELDGRAPH_PROVIDER_URLS: providerUrls({ quickbooks: quickbooks.url }) },
+    });
+    expect(await lostRows(server, rows)).toEqual([]);
+    expect(await tasksThatCannotRun(server)).toEqual([]);
+    if (existsSync(join(releases, version, "reading.json")))
+      await expectSameReading(server, JSON.parse(read("reading.json")), released.sample);
 
     const { email, apiKey, tenantId, jobId } = released.sample;
     const admin = await signIn(server.url, "Console", email);
@@ -189,29 +195,3 @@ test("the migrations lead to the schema that the fixtures describe", async () =>
   await runSql(direct.DATABASE_URL, "alter table fg.job alter notes set default ''");
   expect(await differences()).toHaveLength(2);
 });
-
-/** As a restore would: with no trigger, and in one statement, at whose end the keys are checked. */
-async function load(url, tables, lines) {
-  const each = (statement) => runSql(url, tables.map(statement).join(";"));
-  const columns = await runSql(
-    url,
-    `select name, string_agg(quote_ident(attname), ', ') as list from unnest($1::text[]) name join pg_attribute on attrelid = name::regclass
-     where attnum > 0 and not attisdropped and attgenerated = '' and exists (select from unnest($2::jsonb[]) line where line ->> 0 = name and line -> 1 ? attname)
-     group by name`,
-    [tables, lines],
-  );
-  const inserts = columns.map(
-    (
-      { name, list },
-      n,
-    ) => `t${n} as (insert into ${name} (${list}) overriding system value select ${list}
-      from jsonb_populate_recordset(null::${name}, (select jsonb_agg(line -> 1) from unnest($1::jsonb[]) line where line ->> 0 = '${name}')))`,
-  );
-  await each((name) => `alter table ${name} disable trigger user`);
-  await runSql(url, `with ${inserts.join(", ")} select`, [lines]);
-  await each((name) => `alter table ${name} enable trigger user`);
-  await runSql(
-    url,
-    "select setval(format('%I.%I', schemaname, sequencename), 1000000) from pg_sequences where schemaname = 'fg_private'",
-  );
-}

@@ -1,96 +1,50 @@
 // `npm run release` runs this. It writes what the version in package.json promises into test/releases.
-import { copyFile, mkdir, readFile, writeFile } from "node:fs/promises";
+import { cp, mkdir, readdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { releases } from "../../scripts/migrations.ts";
-import { defineWorkflow, signalWorkflow, startWorkflow, z } from "../../src/index.ts";
-import { systemCaller } from "../../src/platform/auth/caller.ts";
+import { buildMigrations, releases } from "../../scripts/migrations.ts";
 import { packagePath } from "../../src/platform/package.ts";
-import { installQueues, startWorker } from "../../src/worker/runtime.ts";
-import { engageFielder, password } from "../support/client.ts";
-import { samplePng } from "../support/images.ts";
+import { startWorker } from "../../src/worker/runtime.ts";
+import { afterFile } from "../support/clean-up.ts";
+import { providerUrls } from "../support/no-providers.ts";
+import { startQuickBooks } from "../support/providers/quickbooks.ts";
+import { startStripe } from "../support/providers/stripe.ts";
+import { startTwilio } from "../support/providers/twilio.ts";
 import { startServer } from "../support/server.ts";
-import { addItem, addJob, step } from "../support/work.ts";
 import { currentManifest, sampleKey, storedTables } from "./release.ts";
+import { openAwkwardCompany } from "./sample/awkward-company.ts";
+import { openConnectedCompany } from "./sample/connected-company.ts";
+import { leaveWorkWaiting, openFirstCompany } from "./sample/first-company.ts";
+import { recordPhone } from "./sample/phone.ts";
 
-test("record a release, with a database that has rows in every table and waiting tasks", async () => {
-  const server = await startServer({ env: { FIELDGRAPH_ENCRYPTION_KEY: sampleKey } });
-  const waiting = defineWorkflow({
-    name: "sample",
-    input: z.object({}),
-    run: (_input, { waitFor }) => waitFor("never"),
-  });
-  server.services.extension.workflows = [waiting];
-  await installQueues(server.env.DATABASE_URL, [], [waiting]);
+const extension = packagePath("examples", "vans");
+
+/** Tables that stay empty until a task has run. */
+const byWorker = [
+  "fg.job_occurrence",
+  "fg_private.approval_link",
+  "fg_private.fired",
+  "fg_private.import_problem",
+  "fg_private.workflow_result",
+];
+
+async function emptyTables(server) {
+  const counts = (await server.sql(storedTables)).map(
+    ({ name }) => `select '${name}' as name where not exists (select from ${name})`,
+  );
+  return (await server.sql(counts.join(" union all "))).map(({ name }) => name);
+}
+
+/** Fills the database, and gives the manifest's `sample` and `reading`: what callers have seen of the rows. */
+async function fill(server, standIns) {
   const worker = await startWorker(server.services);
-  const admin = await server.company();
-  const image = samplePng({ width: 30, height: 20 });
-  const upload = (path, body) => admin.fetch(path, { method: "POST", body });
-  const emptyTables = async () => {
-    const counts = (await server.sql(storedTables)).map(
-      ({ name }) => `select '${name}' as name where not exists (select from ${name})`,
-    );
-    return (await server.sql(counts.join(" union all "))).map(({ name }) => name);
-  };
-
-  await admin.update("tenant", admin.tenantId, {
-    companyLogo: image.toString("base64"),
-    isEstimateFollowUp: true,
-  });
-  await admin.update("employee", admin.id, { isEmailEventReminder: true });
-  await admin.create("tenantOpenClose", { openTime: "08:00", closeTime: "17:00", isMonday: true });
-  const { id: taxRateId } = await admin.create("taxRate", { name: "Tax", percent: "8.25" });
-  const lines = [
-    { itemId: await addItem(admin, { unitPrice: "19.99", isTaxable: true }), quantity: "3" },
-  ];
-  const jobId = await addJob(
-    admin,
-    lines,
-    { taxRateId, isTaxable: true },
-    { email: "customer@example.test" },
-  );
-  const { customerId } = await admin.get("job", jobId, "customerId");
-  await admin.create("diagnostic", {
-    customerId,
-    unitId: (await admin.create("unit", { customerId, name: "AC" })).id,
-    name: "Spring",
-  });
-  await step(admin, "sendEstimate", jobId);
-  await step(admin, "scheduleJob", jobId, {
-    start: new Date(Date.now() + 600_000),
-    durationMinutes: 60,
-    employeeIds: [admin.id],
-  });
-  const tomorrow = new Date(Date.now() + 86_400_000).toISOString().slice(0, 10);
-  await admin.create("recurringJob", {
-    templateJobId: jobId,
-    rrule: "FREQ=YEARLY",
-    startDate: tomorrow,
-    startTime: "09:00",
-    durationMinutes: 60,
-  });
-  await upload(
-    "/import/customers",
-    "ID,Name,Email,Address,Mobile Phone,Work Phone\n7,Ann Lee,ann@example.test,1 Main St,555-0101,555-0102\n8,Bad Row,not an email,,,\n",
-  );
-  await upload(`/attachments?jobId=${jobId}&kind=SIGNATURE`, image);
-  await (await engageFielder(server, admin)).portal.create("post", { headline: "Hello" });
+  afterFile(() => worker.stop());
+  const first = await openFirstCompany(server);
+  const awkward = await openAwkwardCompany(server);
+  const connected = await openConnectedCompany(server, standIns);
   await server.sql("select fg_private.enqueue('run-schedules', '{}')");
-  await server.services.database.transaction(systemCaller(admin.tenantId), async (sql) => {
-    await signalWorkflow(sql, waiting, {
-      key: await startWorkflow(sql, waiting, {}),
-      event: "early",
-    });
-  });
-  const byWorker = [
-    "fg.job_occurrence",
-    "fg_private.approval_link",
-    "fg_private.fired",
-    "fg_private.import_problem",
-    "fg_private.workflow_result",
-  ];
   await expect
-    .poll(async () => (await emptyTables()).filter((name) => byWorker.includes(name)), {
+    .poll(async () => (await emptyTables(server)).filter((name) => byWorker.includes(name)), {
       timeout: 90_000,
     })
     .toEqual([]);
@@ -99,41 +53,57 @@ test("record a release, with a database that has rows in every table and waiting
   await server.sql("delete from pgboss.job where starts_with(name, '__pgboss__')");
 
   // With no worker, the tasks of all that follows keep waiting.
-  await admin.create("customerContact", { customerId, firstName: "Sam" });
-  await admin.create("agentRoute", { queue: "books", events: ["invoice.issued"] });
-  await admin.mutate("createWebhookEndpoint", {
-    url: "https://hooks.example.test/",
-    events: ["invoice.issued"],
-  });
-  await admin.mutate("setIntegration", { provider: "SENDGRID", settings: { apiKey: "sample" } });
-  const { secret: apiKey } = await admin.mutate("createApiKey", { name: "Sample" }, "secret");
-  await step(admin, "approveEstimate", jobId);
-  await step(admin, "issueInvoice", jobId);
-  await admin.send(
-    `mutation { recordPayment(input: {jobId: "${jobId}", amount: "10.05"}) { __typename } }`,
-    {},
-    { "idempotency-key": "sample" },
-  );
-  await upload("/import/items", "Name,Unit Price\nValve,12.50\n");
+  const sample = await leaveWorkWaiting(first);
+  await awkward.admin.update("acmeVan", awkward.vanId, { serviceDueAt: "2099-01-01T00:00:00Z" });
+  await connected.invoiceAnother();
+  // These two are an operator's commands.
   await server.sql("insert into fg_private.broker default values");
-  expect(await emptyTables()).toEqual([]);
+  await server.sql("select fg_private.suspend_tenant($1)", [(await server.company()).tenantId]);
 
+  const phone = await recordPhone(first);
+  const query = await readFile(new URL("sample/questions.graphql", import.meta.url), "utf8");
+  const answers = {};
+  for (const { admin } of [awkward, connected]) answers[admin.email] = await admin.ok(query);
+  return { sample, reading: { query, answers, links: connected.links, phone } };
+}
+
+test("record a release, with a database that has rows in every table and waiting tasks", async () => {
   const { version } = JSON.parse(await readFile(packagePath("package.json"), "utf8"));
   const folder = join(releases, version);
+  expect(await readdir(releases), "A release is never rewritten. Raise the version.").not.toContain(
+    version,
+  );
+  for (const [file, text] of await buildMigrations()) {
+    const committed = await readFile(packagePath("db", "committed", file), "utf8").catch(() => "");
+    expect(committed === text, `${file} is stale. Run npm run generate.`).toBe(true);
+  }
+
+  const standIns = {
+    stripe: await startStripe(),
+    twilio: await startTwilio(),
+    quickbooks: await startQuickBooks(),
+  };
+  const urls = Object.entries(standIns).map(([name, { url }]) => [name, url]);
+  const server = await startServer({
+    env: {
+      FIELDGRAPH_ENCRYPTION_KEY: sampleKey,
+      FIELDGRAPH_EXTENSION: join(extension, "extension.ts"),
+      FIELDGRAPH_PROVIDER_URLS: providerUrls(Object.fromEntries(urls)),
+    },
+  });
+  const { sample, reading } = await fill(server, standIns);
+  expect(await emptyTables(server), "Give these rows in test/promises/sample.").toEqual([]);
+
   const rows = (await server.sql(storedTables)).map(
     ({ name }) => `select jsonb_build_array('${name}', to_jsonb(t))::text as line from ${name} t`,
   );
-  const sample = { email: admin.email, password, apiKey, tenantId: admin.tenantId, jobId };
-  await mkdir(releases, { recursive: true });
-  // It fails if the version is recorded already: a release is never rewritten.
+  const lines = await server.sql(rows.join(" union all "));
+  const manifest = { ...(await currentManifest(await startServer())), sample };
+  const write = (name, text) => writeFile(join(folder, name), `${text}\n`);
   await mkdir(folder);
-  await writeFile(
-    join(folder, "rows.jsonl"),
-    (await server.sql(rows.join(" union all "))).map(({ line }) => `${line}\n`).join(""),
-  );
-  await writeFile(
-    join(folder, "manifest.json"),
-    `${JSON.stringify({ ...(await currentManifest(server)), sample }, null, 2)}\n`,
-  );
-  await copyFile(packagePath("schema.graphql"), join(folder, "schema.graphql"));
-});
+  await write("rows.jsonl", lines.map(({ line }) => line).join("\n"));
+  await write("manifest.json", JSON.stringify(manifest, null, 2));
+  await write("reading.json", JSON.stringify(reading, null, 2));
+  await cp(packagePath("schema.graphql"), join(folder, "schema.graphql"));
+  await cp(extension, join(folder, "extension"), { recursive: true });
+}, 300_000);

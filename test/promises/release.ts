@@ -3,6 +3,8 @@ import { createServer } from "node:http";
 import { join } from "node:path";
 import { Command } from "commander";
 import express from "express";
+import * as operations from "../../src/client/generated/operations.ts";
+import * as client from "../../src/client/index.ts";
 import { createEngine } from "../../src/graphql/engine.ts";
 import { sha256 } from "../../src/graphql/operation-files.ts";
 import { addAllRoutes } from "../../src/http/add-routes.ts";
@@ -49,7 +51,7 @@ async function routesOf(services) {
   return app.router.stack
     .filter(({ route }) => route && !ownRoute.test(route.path) && !route.path.includes("*rest"))
     .flatMap(({ route }) =>
-      ["get", "post"]
+      ["get", "post", "put", "patch", "delete"]
         .filter((method) => route.methods[method])
         .map((method) => `${method.toUpperCase()} ${route.path}`),
     );
@@ -68,6 +70,29 @@ export async function keptSql({ database }) {
   return rows.map(({ text }) => text);
 }
 
+/** The types that a module exports, which it has no trace of once it runs. */
+function typesOf(...path) {
+  const text = readFileSync(packagePath("src", ...path), "utf8");
+  const listed = [...text.matchAll(/^export (type )?\{([^}]*)\}/gm)].flatMap(([, all, names]) =>
+    names.split(",").filter((name) => all || /^\s*type /.test(name)),
+  );
+  const declared = text.match(/(?<=^export (?:type|interface) )\w+/gm) ?? [];
+  return [...listed, ...declared].flatMap((name) => name.match(/\w+(?=\s*$)/) ?? []);
+}
+
+/** What `fieldgraph/client` exports, and what a client and its state have. */
+async function clientNames() {
+  const sample = client.createClient({ url: "http://127.0.0.1:1", store: client.memoryStore() });
+  await sample.ready;
+  sample.close();
+  return [
+    ...Object.keys(client),
+    ...typesOf("client", "index.ts").map((name) => `type ${name}`),
+    ...Object.keys(sample).map((name) => `client.${name}`),
+    ...Object.keys(sample.state).map((name) => `client.state.${name}`),
+  ];
+}
+
 /** All that a program can depend on, beside the GraphQL schema. */
 export async function currentManifest({ services }) {
   const program = new Command("fieldgraph");
@@ -78,16 +103,24 @@ export async function currentManifest({ services }) {
     operations: digests(packagePath("operations")),
     variables: Object.keys(variables.shape),
     exports: Object.keys(entryPoint),
+    types: typesOf("public.d.ts"),
+    entryPoints: Object.keys(JSON.parse(readFileSync(packagePath("package.json"), "utf8")).exports),
+    client: await clientNames(),
+    clientOperations: Object.entries(operations).map(([name, { hash }]) => `${name} ${hash}`),
     sql: await keptSql(services),
     commands: flagsOf(program),
     routes: [...new Set(await routesOf(services))],
   };
 }
 
-/** Our own tables, and the one of pg-boss that holds work. */
+/**
+ * Our own tables, an extension's, and the one of pg-boss that holds work. Left out are those that only lend their
+ * columns to others, and those that the migrations fill.
+ */
 export const storedTables = `
   select format('%I.%I', schemaname, tablename) as name from pg_tables
-  where schemaname in ('fg', 'fg_private', 'public') and tablename not in ('any_row', 'tenant_row', 'search_entry', 'installation', 'synced_table',
-      'extension_migration', 'extension_table', 'access_record')
+  where schemaname in ('fg', 'fg_private', 'public')
+    and tablename not in ('any_row', 'tenant_row', 'search_entry',
+      'installation', 'synced_table', 'confinement_rule', 'extension_table')
     or (schemaname, tablename) = ('pgboss', 'job')
   order by 1`;
