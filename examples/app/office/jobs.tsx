@@ -5,7 +5,7 @@ import {
   type JobListData,
   type JobListVariables,
 } from "fieldgraph/client/operations";
-import { useState } from "react";
+import { useEffect, useState } from "react";
 import { Link, useSearchParams } from "wouter";
 import { Empty, Loading, Page, Problem } from "../shared/components.tsx";
 import { useCompany, useQuery, useSettled } from "../shared/hooks.ts";
@@ -50,6 +50,9 @@ export function JobsScreen() {
   const list =
     lists.find(({ id }) => id === params.get("list")) ?? (lists[0] as (typeof lists)[number]);
   const [typed, setTyped] = useState(params.get("search") ?? "");
+  useEffect(() => {
+    if (!params.has("search")) setTyped("");
+  }, [params]);
   const search = useSettled(typed.trim());
   return (
     <Page title="Jobs">
@@ -60,7 +63,6 @@ export function JobsScreen() {
               key={id}
               to={`/jobs?list=${id}`}
               aria-current={!typed && id === list.id ? "true" : undefined}
-              onClick={() => setTyped("")}
             >
               {label}
             </Link>

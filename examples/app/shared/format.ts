@@ -7,8 +7,8 @@ export type Format = ReturnType<typeof createFormat>;
 /** Writes amounts and times as the company does, wherever the browser is. */
 export function createFormat(company: { timeZone: string; locale: string; currency: string }) {
   const { timeZone: zone, locale, currency } = company;
-  const money = new Intl.NumberFormat(locale, { style: "currency", currency });
-  const price = new Intl.NumberFormat(locale, {
+  // No digit is rounded away: a unit price has up to four, and Intl gives some currencies fewer than the books do.
+  const money = new Intl.NumberFormat(locale, {
     style: "currency",
     currency,
     maximumFractionDigits: 4,
@@ -31,9 +31,6 @@ export function createFormat(company: { timeZone: string; locale: string; curren
     /** Intl reads the digits of a string exactly, so the amount is never a float. */
     money: (amount: string | null | undefined) =>
       amount == null ? "" : money.format(amount as Intl.StringNumericLiteral),
-    /** A unit price, which may have more decimals than the currency. */
-    price: (amount: string | null | undefined) =>
-      amount == null ? "" : price.format(amount as Intl.StringNumericLiteral),
     /** "Apr 2, 2030". This and the next three give a range when they are given two moments. */
     date: as({ dateStyle: "medium" }),
     /** "Tue, Apr 2" */

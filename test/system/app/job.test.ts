@@ -114,6 +114,8 @@ test("a job goes from its first line to a paid invoice", async () => {
   await press(region(page, "Documents"), "Send");
   await submit(page, "Send", { Email: "ap@example.test, lee@example.test" });
   await app.server.mail("lee@example.test", /invoice/i);
+  await sees(region(page, "Documents"), "Invoice to lee@example.test");
+  expect(await page.getByText("No mail on record").count()).toBe(0);
   expect(await lines.getByRole("button").count()).toBe(0);
 
   await next(page, "Record a payment");
@@ -139,6 +141,46 @@ test("a job goes from its first line to a paid invoice", async () => {
   await lines.getByRole("button", { name: "Add a line" }).waitFor();
 });
 
+test("a declined estimate is changed and sent again, and a colleague's edit is not overwritten", async () => {
+  const { office } = await app.company({ locale: "de-DE", currency: "EUR" });
+  const id = await addJob(office, [{ unitPrice: "2000" }], {}, { email: "pat@example.test" });
+  await step(office, "sendEstimate", id);
+  const page = await app.signIn(office, `/jobs/${id}`, { expected: /CONFLICT/ });
+  await next(page, "Record the answer");
+  await dialog(page).getByLabel("Declined").check();
+  await submit(page, "Record");
+  await sees(region(page, "Next step"), "has declined");
+
+  await press(page, "Edit Labor");
+  expect(await dialog(page).getByLabel("Unit price").inputValue()).toBe("2000,00");
+  const [line] = (await office.get("job", id, "jobItems { nodes { id } }")).jobItems.nodes;
+  await office.update("jobItem", line.id, { quantity: "2" });
+  await sees(region(page, "Lines"), /4\.000,00/);
+  await press(dialog(page), "Save");
+  await sees(dialog(page), "Someone has changed this meanwhile");
+  await press(dialog(page), "Close");
+  await press(page, "Edit Labor");
+  await submit(page, "Save", { "Unit price": "1.500" });
+  await press(page, "Edit job");
+  await submit(page, "Save", { "Deposit in %": "12,5" });
+  await next(page, "Send the estimate");
+  await submit(page, "Send");
+  await next(page, "Record the answer");
+  await dialog(page)
+    .getByLabel(/Approved for 3\.000,00/)
+    .check();
+  await submit(page, "Record");
+  await press(page, "Take a deposit");
+  await submit(page, "Record");
+  expect(await paymentsOf(id)).toEqual([375]);
+
+  await office.create("jobItem", { jobId: id, jobItemName: "Flue" });
+  await sees(region(page, "Next step"), "changed since the customer approved");
+  await next(page, "Issue the invoice");
+  await sees(dialog(page), "No price is set for “Flue”.");
+  await look(page, "job-unpriced");
+});
+
 test("a payment whose answer is lost is recorded once, though it is typed again with another amount", async () => {
   const { office } = await app.company();
   const id = await addJob(office, [{ unitPrice: "100" }]);
@@ -147,6 +189,7 @@ test("a payment whose answer is lost is recorded once, though it is typed again 
     expected: /ERR_FAILED|CONFLICT/,
     serviceWorkers: "block",
   });
+  await sees(region(page, "Documents"), "No mail on record");
   await next(page, "Record a payment");
   // The payment arrives, and nothing comes back: neither its answer nor the job.
   await page.route("**/graphql", async (route) => {
@@ -259,7 +302,7 @@ test("staff without prices add lines and see no money, and a job that is gone sa
 
   await press(page, "Cancel job");
   await submit(page, "Cancel the job", { Reason: "Sold the house" });
-  await sees(page, "This job is cancelled: “Sold the house”");
+  await sees(page, "This job is cancelled (Sold the house).");
   await look(page, "job-cancelled");
   await next(page, "Reopen");
   await sees(page, "not booked yet");
@@ -282,6 +325,8 @@ test("staff without prices add lines and see no money, and a job that is gone sa
 test.each([
   ["JPY", "1101", "¥1,101", "0.5", "1,000", /¥101 is due/],
   ["KWD", "3.87", /KWD\s3\.870/, "1,500", "1.500", /KWD\s2\.370 is due/],
+  // Intl would round this one to whole dinars.
+  ["IQD", "2500.125", /IQD\s2,500\.125/, "1.500", "1,500", /IQD\s1,000\.125 is due/],
 ])("%s has its own decimals", async (currency, unitPrice, total, refused, paid, rest) => {
   const { office } = await app.company({ currency });
   const id = await addJob(office, [{ unitPrice }]);

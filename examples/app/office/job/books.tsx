@@ -15,6 +15,11 @@ import type { Job } from "./types.ts";
 export function Documents({ job }: { job: Job }) {
   const { format } = useCompany();
   const [dialog, show] = useDialog();
+  const isSentSince = (moment: string) =>
+    job.messages.nodes.some(
+      ({ kind, createdAt }) =>
+        kind.startsWith("INVOICE") && format.at(createdAt) >= format.at(moment),
+    );
   if (job.isDeleted) return null;
   return (
     <Section title="Documents">
@@ -28,7 +33,10 @@ export function Documents({ job }: { job: Job }) {
               <span className="number">{format.money(invoice.totalAmount)}</span>
             </div>
             <small className="muted">
-              {[format.date(invoice.invoiceDate), invoice.voidReason].filter(Boolean).join(" · ")}
+              {[format.date(invoice.invoiceDate), invoice.voidReason].filter(Boolean).join(" · ")}{" "}
+              {!invoice.isVoid && !invoice.withJobIds.length && !isSentSince(invoice.createdAt) && (
+                <Badge tone="warn">No mail on record</Badge>
+              )}
             </small>
             <div className="row">
               <Download

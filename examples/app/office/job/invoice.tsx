@@ -2,10 +2,13 @@ import { IssueInvoice, SendInvoice, VoidInvoice } from "fieldgraph/client/operat
 import { client } from "../../shared/client.ts";
 import { useCompany } from "../../shared/hooks.ts";
 import { Checkbox, FormDialog, Input } from "../form-dialog.tsx";
-import type { JobDialog } from "./types.ts";
+import { isUnpriced, type JobDialog } from "./types.ts";
 
 export function IssueInvoiceDialog({ job, onClose }: JobDialog) {
   const { format } = useCompany();
+  const unpriced = job.jobItems.nodes
+    .filter(isUnpriced)
+    .map(({ jobItemName }) => `“${jobItemName}”`);
   return (
     <FormDialog
       title="Issue the invoice"
@@ -16,6 +19,12 @@ export function IssueInvoiceDialog({ job, onClose }: JobDialog) {
       }
     >
       <p>It takes the next number, and locks the job's lines.</p>
+      {unpriced.length > 0 && (
+        <p className="notice warn">No price is set for {unpriced.join(", ")}.</p>
+      )}
+      {job.options.length > 1 && !job.chosenOption && (
+        <p className="notice warn">No option is chosen yet. Choose one under “Edit job”.</p>
+      )}
       <Input
         label="Due date"
         name="dueDate"

@@ -87,7 +87,7 @@ export function LineForm({ job, line, onClose }: JobDialog & { line?: Line }) {
             <li key={each.id}>
               <button type="button" onClick={(event) => choose(each, event.currentTarget.form)}>
                 <span className="clip">{each.itemName}</span>{" "}
-                <span className="number muted">{format.price(each.unitPrice)}</span>
+                <span className="number muted">{format.money(each.unitPrice)}</span>
               </button>
             </li>
           ))}

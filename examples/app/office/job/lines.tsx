@@ -7,7 +7,7 @@ import { useAction, useCompany } from "../../shared/hooks.ts";
 import { useDecimals, useDialog } from "../form-dialog.tsx";
 import { LineForm } from "./line-form.tsx";
 import { Section } from "./section.tsx";
-import type { Job, Line } from "./types.ts";
+import { isUnpriced, type Job, type Line } from "./types.ts";
 
 export function Lines({ job }: { job: Job }) {
   const { format, seesPrices, me } = useCompany();
@@ -68,14 +68,21 @@ export function Lines({ job }: { job: Job }) {
                     </Badge>
                   )}{" "}
                   {!line.isBillable && <Badge>Not billed</Badge>}
+                  {isOpen && isUnpriced(line) && <Badge tone="warn">No price</Badge>}
                   {line.notes && <div className="muted typed">{line.notes}</div>}
                 </td>
                 <td className="number">
                   {numbers.write(line.quantity)} {line.itemUomCode}
                 </td>
-                {seesPrices && <td className="number wide-only">{format.price(line.unitPrice)}</td>}
+                {seesPrices && <td className="number wide-only">{format.money(line.unitPrice)}</td>}
                 {seesPrices && (
-                  <td className={counts(line) ? "number" : "number muted"}>
+                  <td
+                    className={
+                      counts(line)
+                        ? "number"
+                        : `number muted ${job.chosenOption || !line.isBillable ? "struck" : ""}`
+                    }
+                  >
                     {format.money(line.extendedPriceAmount)}
                   </td>
                 )}

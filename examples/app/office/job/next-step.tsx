@@ -37,10 +37,9 @@ function advise(job: Job, { format, seesPrices }: Company): [string, ...Step[]] 
       return [`${due} is due by ${format.date(job.invoiceDueDate ?? "")}.`, "payment"];
     if (job.balanceDueAmount?.startsWith("-"))
       return [`The customer has paid ${format.money(job.balanceDueAmount.slice(1))} too much.`];
+    if (isAboveZero(job.writtenOffAmount)) return ["Nothing is due: the rest was written off."];
     return [
-      isAboveZero(job.writtenOffAmount)
-        ? "Nothing is due: the rest was written off."
-        : "Paid. Nothing is left to do.",
+      job.jobStatus === "COMPLETED" ? "Paid. Nothing is left to do." : "Paid. Nothing more is due.",
     ];
   }
   if (job.isCancelled) return ["Work that was done can still be billed.", ...bill];
@@ -74,7 +73,8 @@ function advise(job: Job, { format, seesPrices }: Company): [string, ...Step[]] 
 }
 
 export function NextStep({ job }: { job: Job }) {
-  const [advice, ...next] = advise(job, useCompany());
+  const company = useCompany();
+  const [advice, ...next] = advise(job, company);
   const [open, setOpen] = useState<Step>();
   const Dialog = open && steps[open].Dialog;
   const revive = useAction(() =>
@@ -93,13 +93,11 @@ export function NextStep({ job }: { job: Job }) {
       >
         <p role="status">
           {job.isCancelled && !job.isDeleted && (
-            <strong>
-              This job is cancelled{job.cancelReason ? `: “${job.cancelReason}”` : "."}{" "}
-            </strong>
+            <strong>This job is cancelled{job.cancelReason && ` (${job.cancelReason})`}. </strong>
           )}
           {advice}
         </p>
-        {isStopped && (
+        {isStopped && (company.seesPrices || !job.isInvoice) && (
           <button type="button" aria-busy={revive.isBusy} onClick={() => revive.run()}>
             {job.isDeleted ? "Restore" : "Reopen"}
           </button>
