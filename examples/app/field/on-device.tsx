@@ -1,0 +1,70 @@
+import "./field.css";
+import { type ReactNode, useEffect, useState } from "react";
+import { Link } from "wouter";
+import { client } from "../shared/client.ts";
+import { Empty, Loading, Page, Problem } from "../shared/components.tsx";
+import { useClientState, useCompany } from "../shared/hooks.ts";
+
+/** Shows its children once this device has all that it needs to work without a network. */
+export function OnDevice({ children }: { children: ReactNode }) {
+  const { isOffice } = useCompany();
+  const { isSynced, isOnline, problem } = useClientState();
+  // The office's copy is the whole company, so they are asked first.
+  const [isWanted, setWanted] = useState(!isOffice || isSynced);
+
+  useEffect(() => {
+    if (!isWanted) return;
+    // Both are missing without HTTPS. Unless storage persists, a full phone may clear the outbox.
+    navigator.serviceWorker?.register("./service-worker.js").catch(() => {});
+    navigator.storage?.persist?.().catch(() => {});
+    client.startSync();
+  }, [isWanted]);
+
+  if (isSynced)
+    return (
+      <div className="on-device">
+        <StatusLine />
+        {children}
+      </div>
+    );
+  return (
+    <Page title="Today" width="narrow">
+      {!isWanted ? (
+        <Empty title="Use this device in the field?">
+          It will keep a copy of all the company's customers and jobs, to work without a network.
+          <button type="button" className="primary" onClick={() => setWanted(true)}>
+            Keep a copy here
+          </button>
+        </Empty>
+      ) : problem || !isOnline ? (
+        <Problem
+          error={problem?.message ?? "This device needs a network once, to fetch your visits."}
+          onRetry={() => client.sync().catch(() => {})}
+        />
+      ) : (
+        <Loading>Fetching your visits…</Loading>
+      )}
+    </Page>
+  );
+}
+
+export const changes = (count: number) => (count === 1 ? "1 change" : `${count} changes`);
+
+export function StatusLine() {
+  const { format } = useCompany();
+  const { isOnline, pending, refused, problem, syncedAt } = useClientState();
+  const line = (tone: string, text: ReactNode) => (
+    <p className={`status-line ${tone}`} role="status">
+      {text}
+    </p>
+  );
+  if (refused.length)
+    return line("bad", <Link to="/outbox">{changes(refused.length)} could not be saved</Link>);
+  if (problem) return line("bad", `This device is not up to date. ${problem.message}`);
+  if (pending.length && isOnline && !pending[0]?.error)
+    return line("info", `Sending ${changes(pending.length)}…`);
+  if (pending.length) return line("warn", `${changes(pending.length)} to send, kept on this device`);
+  if (!isOnline && syncedAt) return line("warn", `Last updated ${format.dayAndTime(syncedAt)}`);
+  if (!isSecureContext) return line("warn", "All sent. Without HTTPS, opening the app needs a network.");
+  return line("good", "All sent");
+}

@@ -1,0 +1,123 @@
+import type { Operation, Write } from "fieldgraph/client";
+import { type ReactNode, useState } from "react";
+import { client } from "../shared/client.ts";
+import { Dialog, Empty, Page, Problem } from "../shared/components.tsx";
+import { useAction, useClientState, useCompany } from "../shared/hooks.ts";
+import { changes, StatusLine } from "./on-device.tsx";
+import { Picture } from "./photos.tsx";
+
+const inputOf = ({ variables }: Write) => (variables.input ?? {}) as Record<string, unknown>;
+
+function reasonOf({ error }: Write): string | undefined {
+  if (error?.extensions.leftJobId)
+    return "This job is no longer yours. Ask the office to put you back on it, then send this again.";
+  return error?.message;
+}
+
+/** Hours are owed even if their visit was given to someone else. Each step keeps its time and its order. */
+async function sendHoursWithoutVisit() {
+  for (const write of client.state.refused.filter(({ name }) => name.startsWith("Clock"))) {
+    const input = { ...inputOf(write), visitId: undefined };
+    const options = { key: `${write.key}+`, about: { ...write.about, place: undefined } };
+    await client.enqueue(write.operation as Operation, { input }, options);
+    await client.discard(write.key);
+  }
+}
+
+export function Outbox() {
+  const { pending, refused } = useClientState();
+  const [discarding, setDiscarding] = useState<Write>();
+  const action = useAction((work: () => Promise<unknown>) => work());
+  const button = (label: string, work: () => Promise<unknown>, className?: string) => (
+    <button type="button" className={className} onClick={() => action.run(work)}>
+      {label}
+    </button>
+  );
+  const retryAll = () => client.retry(...refused.map(({ key }) => key));
+
+  return (
+    <div className="on-device">
+      <StatusLine />
+      <Page title="Outbox" width="narrow">
+        <Problem error={action.error} />
+        {pending.length + refused.length === 0 && (
+          <Empty title="Nothing waits.">All that you did has reached the office.</Empty>
+        )}
+        {refused.length > 0 && (
+          <section className="stack" aria-label="Not saved">
+            <div className="split">
+              <h2>Not saved</h2>
+              {refused.length > 1 && button("Send all again", retryAll)}
+            </div>
+            {refused.map((write) => (
+              <Entry key={write.key} write={write}>
+                <p className="notice bad">{reasonOf(write)}</p>
+                <div className="buttons">
+                  {button("Send again", () => client.retry(write.key))}
+                  {button("Discard", async () => setDiscarding(write), "danger")}
+                  {write.name === "ClockIn" &&
+                    write.error.field === "visitId" &&
+                    button("Send my hours without the visit", sendHoursWithoutVisit)}
+                </div>
+              </Entry>
+            ))}
+          </section>
+        )}
+        {pending.length > 0 && (
+          <section className="stack" aria-label="Waiting">
+            <div className="split">
+              <h2>Waiting: {changes(pending.length)}</h2>
+              {button("Send now", client.sync)}
+            </div>
+            {pending.map((write) => (
+              <Entry key={write.key} write={write}>
+                {write.error && write.error.code !== "NO_ANSWER" && (
+                  <div className="notice warn">
+                    <span>{write.error.message} It will be tried again.</span>
+                    {button("Let the others go first", () => client.setAside(write.key))}
+                  </div>
+                )}
+              </Entry>
+            ))}
+          </section>
+        )}
+      </Page>
+      {discarding && (
+        <Dialog title="Discard this for good?" onClose={() => setDiscarding(undefined)}>
+          <div className="stack">
+            <Entry write={discarding} />
+            <p>The office will never get it.</p>
+            <div className="buttons">
+              <button type="button" onClick={() => setDiscarding(undefined)}>
+                Keep it
+              </button>
+              {button(
+                "Discard for good",
+                () => client.discard(discarding.key).finally(() => setDiscarding(undefined)),
+                "danger",
+              )}
+            </div>
+          </div>
+        </Dialog>
+      )}
+    </div>
+  );
+}
+
+function Entry({ write, children }: { write: Write; children?: ReactNode }) {
+  const { format } = useCompany();
+  const { title = write.name, place, text } = write.about ?? {};
+  return (
+    <article className="card stack small-picture">
+      <div>
+        <h3>{title}</h3>
+        <small className="muted">
+          {[format.dayAndTime(write.queuedAt), place].filter(Boolean).join(" · ")}
+        </small>
+      </div>
+      {text && <p className="typed">{text}</p>}
+      {write.name === "Upload" && <Picture id={write.variables.id as string} alt={title} />}
+      {children}
+    </article>
+  );
+}
