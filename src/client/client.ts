@@ -1,6 +1,7 @@
 import { createSync, documentOf } from "./copy.ts";
 import { applyWrite, complete } from "./effects.ts";
 import { FieldgraphError, guarded, hasCode, isInterrupted, toProblem } from "./errors.ts";
+import { createKeptFiles } from "./files.ts";
 import { SyncPhone } from "./generated/operations.ts";
 import { blankRows, type PhoneRows } from "./generated/rows.ts";
 import { createHttp } from "./http.ts";
@@ -24,12 +25,14 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
   const { sync = { operation: SyncPhone, types: Object.keys(blankRows) } } = options;
   const url = options.url.replace(/\/+$/, "");
   const store = explained(options.store ?? memoryStore());
+  const keptFiles = createKeptFiles(store);
   const listeners = new Set<() => void>();
   const view = createView((copy, write) => applyWrite(copy, write, sync.types, effects));
   const problems = new Map<string, unknown>();
   let loaded = nothing;
   let isOnline = globalThis.navigator?.onLine !== false;
   let isSyncing = false;
+  let unfollow = (): void => {};
   let state = {} as ClientState;
 
   function publish(haveRowsChanged = false): void {
@@ -72,6 +75,7 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
       if (session?.owner !== before?.owner) {
         problems.clear();
         online.forgetUser();
+        void keptFiles.forgetOthers();
       }
       if (session?.id !== before?.id || !session?.token !== !before?.token) resume(true);
       publish(haveRowsChanged);
@@ -199,9 +203,13 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
     fetch: online.fetch,
 
     startSync() {
-      if (!isSyncing) live.follow({ types: sync.types, wake: syncing.wake });
+      if (!isSyncing) unfollow = live.follow({ types: sync.types, wake: syncing.wake });
       isSyncing = true;
       syncing.wake();
+    },
+    stopSync() {
+      unfollow();
+      isSyncing = false;
     },
     async sync() {
       await reload();
@@ -211,7 +219,7 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
     rows: view.rows as never,
     row: view.row as never,
 
-    async enqueue(operation, given, { key = newId() } = {}) {
+    async enqueue(operation, given, { key = newId(), about } = {}) {
       const { name, kind } = operation;
       if (kind !== "mutation")
         throw new FieldgraphError("BAD_USER_INPUT", `${name} is not a mutation.`);
@@ -223,22 +231,29 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
       const variables = JSON.parse(JSON.stringify(given ?? {}));
       const queuedAt = new Date().toISOString();
       complete(name, variables, sync.types, queuedAt);
-      await queue({ key, name, operation, variables, queuedAt });
+      await queue({ key, name, operation, variables, queuedAt, about });
       return key;
     },
-    async upload(content, { id = newId(), kind = "PHOTO", ...rest }) {
+    async upload(content, { id = newId(), kind = "PHOTO", ...rest }, { about } = {}) {
       const queuedAt = new Date().toISOString();
       if (kind === "SIGNATURE") rest.signedAt ??= queuedAt;
       const given = Object.fromEntries(Object.entries(rest).filter(([, value]) => value != null));
       const variables = { ...given, id, kind, contentType: content.type, byteSize: content.size };
-      await queue({ key: newId(), name: "Upload", variables, queuedAt }, content);
+      await queue({ key: newId(), name: "Upload", variables, queuedAt, about }, content);
       return id;
     },
     async file(id) {
       await ready;
       const write = loaded.writes.find((one) => !one.operation && one.variables.id === id);
+      // Only while it is in the copy, which says that this user may still see it.
+      const keeper = loaded.copy && view.row("Attachment", id) && owner();
+      const kept = keeper && (await keptFiles.get(keeper, id));
+      if (kept) return kept;
       const queued = write && (await store.getFile(write.key));
-      return queued ?? (await online.fetch(`/attachments/${encodeURIComponent(id)}`)).blob();
+      const file =
+        queued ?? (await (await online.fetch(`/attachments/${encodeURIComponent(id)}`)).blob());
+      if (keeper) await keptFiles.keep(keeper, id, file);
+      return file;
     },
     retry: async (...keys) =>
       thenSend(

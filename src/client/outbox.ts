@@ -15,6 +15,8 @@ export interface Write {
   /** For an upload: its parameters, with `id`, `contentType` and `byteSize`. */
   variables: Record<string, unknown>;
   queuedAt: string;
+  /** The app's own words for it, to show when the rows that it names have left the copy. Never sent. */
+  about?: Record<string, string | undefined>;
   /** A `sent` write goes on showing in the copy until a sync has brought its result. */
   status: "pending" | "refused" | "sent";
   /** Why it was refused. On a pending write, why the last attempt failed. */

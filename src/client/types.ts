@@ -77,6 +77,8 @@ export interface Client<Rows = PhoneRows> {
 
   /** Keeps the local copy from now on, for whoever is signed in. */
   startSync(): void;
+  /** Leaves the copy as it is. Queued writes are still sent. */
+  stopSync(): void;
   /** Sends what waits and brings the copy up to date, now. Rejects if it cannot. */
   sync(): Promise<void>;
   /** The copy with the queued writes applied, in no set order. The same array until one of them changes. */
@@ -87,11 +89,11 @@ export interface Client<Rows = PhoneRows> {
   enqueue<Variables>(
     operation: Operation<unknown, Variables>,
     variables: NoInfer<Variables>,
-    options?: { key?: string },
+    options?: { key?: string; about?: Write["about"] },
   ): Promise<string>;
   /** Queues a photo or a signature, and gives the attachment's id. */
-  upload(content: Blob, parameters: Upload): Promise<string>;
-  /** An attachment's bytes: those in the outbox, or else the server's. */
+  upload(content: Blob, parameters: Upload, options?: Pick<Write, "about">): Promise<string>;
+  /** An attachment's bytes: those in the outbox, or else the server's. The last 25 MB of the copy's are kept. */
   file(attachmentId: string): Promise<Blob>;
   /** Queues refused writes again, each in its old place. */
   retry(...keys: string[]): Promise<void>;

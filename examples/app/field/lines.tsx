@@ -85,7 +85,7 @@ export function Lines({ job }: { job: Row<"Job"> }) {
 
 function Total({ job }: { job: Row<"Job"> }) {
   const { format } = useCompany();
-  if (job.invoiceTotalAmount === null)
+  if (job.isPending)
     return <p className="muted">The total follows once these changes are sent.</p>;
   return (
     <p className="split">

@@ -5,6 +5,9 @@ import { client } from "../shared/client.ts";
 import { Empty, Loading, Page, Problem } from "../shared/components.tsx";
 import { useClientState, useCompany } from "../shared/hooks.ts";
 
+// Whoever signs in next may be the office.
+client.subscribe(() => client.state.user || client.stopSync());
+
 /** Shows its children once this device has all that it needs to work without a network. */
 export function OnDevice({ children }: { children: ReactNode }) {
   const { isOffice } = useCompany();
