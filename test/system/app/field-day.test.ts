@@ -1,0 +1,229 @@
+import { expect, test } from "vitest";
+import { addTemplate } from "../../support/checklists.ts";
+import { addItem } from "../../support/work.ts";
+import { book, hourOf, openPhone } from "./phone.ts";
+import { hostile, look, startApp } from "./support.ts";
+
+const app = await startApp();
+const fullPage = true;
+
+test("a day's work is done offline, across a reload, and arrives once although answers are lost", async () => {
+  const { office, field } = await app.company();
+  await addItem(office, { itemName: "Air filter", unitPrice: "19.99" });
+  await addTemplate(office, [
+    ["TICK", "Gas is off", { isRequired: true }],
+    ["TEXT", "Findings"],
+    ["NUMBER", "Pressure"],
+    ["CHOICE", "Filter", { choices: ["Clean", "Replaced"] }],
+    ["PHOTO", "Burner", { isRequired: true }],
+  ]);
+  await book(office, field, "Late", hourOf(22));
+  await book(office, field, "Yesterday", hourOf(23, -1));
+  await book(office, field, "Tomorrow", hourOf(0, 1));
+  const { jobId, visitId } = await book(office, field, "Rivera", hourOf(9), {
+    customer: { firstName: "Ana", phone: "+1 512 555 0100", accessCode: "Gate 4711" },
+    instructions: "Mind the dog.",
+    arrivalWindowMinutes: 30,
+  });
+  const { page, network, sees, press, follow, reconnect, photo, draw } = await openPhone(app, field);
+  network.cut();
+  await page.reload();
+
+  await sees("Next days (1)");
+  const cards = await page.locator("main a:visible").allInnerTexts();
+  expect(cards.map((text) => /Yesterday|Rivera|Late|Tomorrow/.exec(text)[0])).toEqual([
+    "Yesterday",
+    "Rivera",
+    "Late",
+  ]);
+  expect(cards[1]).toMatch(/^9:00\s–\s10:00\sAM/);
+  await look(page, "today", { fullPage });
+
+  await follow("Ana Rivera");
+  await sees("Gate 4711");
+  await sees("Mind the dog.");
+  await press("On my way");
+  await sees("Travelling since");
+  await press("Start visit");
+  await sees("Working since");
+  await look(page, "visit-started");
+  await press("Take a break");
+  await sees("On a break since");
+  await press("End break");
+
+  await press("Add a checklist");
+  await press("Furnace check");
+  await page.getByLabel("Findings").fill("Sooty burner");
+  await page.getByLabel("Pressure").fill("3.5");
+  await page.getByLabel("Filter").focus();
+  await page.getByLabel("Filter").selectOption("Replaced");
+  await press("Complete visit");
+  expect(await page.getByRole("dialog").getByRole("listitem").allInnerTexts()).toEqual(["Gas is off", "Burner"]);
+  await look(page, "visit-missing-answers");
+  await press("Go back");
+  await page.getByLabel("Gas is off").click();
+  await photo("Take a photo");
+  await sees("5 of 5");
+
+  await page.reload();
+  await sees("Working since");
+  expect(await page.getByLabel("Findings").inputValue()).toBe("Sooty burner");
+  await press("Add a line");
+  await page.getByLabel("Work or part").fill("filt");
+  await look(page, "visit-line");
+  await press("Air filter");
+  await page.getByLabel("Quantity").fill("2");
+  await press("Add line");
+  await press("Add a line");
+  await page.getByLabel("Work or part").fill("Cleaned the burner");
+  await press("Add line");
+  await page.getByLabel("New note").fill("Needs a new flue next year.");
+  await press("Add note");
+  await press("Get a signature");
+  await page.getByLabel("Signer's name").fill("Ana Rivera");
+  await press("Save signature");
+  await sees("Sign in the box first.");
+  await draw();
+  await look(page, "visit-signature", { hasProblem: true });
+  await press("Save signature");
+  await page.getByRole("img", { name: "Signature", exact: true }).waitFor();
+  await press("Complete visit");
+  await press("Yes, complete");
+  await sees("Off the clock");
+  await sees("19 changes to send");
+  await look(page, "visit-done", { fullPage });
+  await follow("Outbox");
+  await sees("2 × Air filter");
+  await look(page, "outbox-waiting");
+  expect((await office.get("visit", visitId, "status")).status).toBe("SCHEDULED");
+
+  const backAt = Date.now();
+  network.losesAnswers = true;
+  await reconnect();
+  // Coming back to the app spares the wait before the next attempt.
+  await page.evaluate(() => setInterval(() => dispatchEvent(new Event("focus")), 300));
+  await sees("Nothing waits.");
+  expect(network.lost).toBe(19);
+  await look(page, "outbox-empty");
+
+  const visit = await office.get(
+    "visit",
+    visitId,
+    `status onMyWayAt startedAt completedAt
+     checklists { nodes { items { nodes { answers { nodes { isTicked text number choice attachmentId } } } } } }`,
+  );
+  expect(visit.status).toBe("COMPLETED");
+  expect(Date.parse(visit.completedAt)).toBeLessThan(backAt);
+  const { timeEntries, notes, attachments, jobItems } = await office.ok(`{
+    timeEntries { nodes { kind visitId startedAt endedAt } }
+    notes { nodes { body } }
+    attachments: job(id: "${jobId}") { attachments { nodes { id kind caption signedAt } } }
+    jobItems: job(id: "${jobId}") { jobItems { nodes { jobItemName totalAmount } } }
+  }`);
+  expect(timeEntries.nodes.toSorted((a, b) => a.startedAt.localeCompare(b.startedAt))).toMatchObject([
+    { kind: "TRAVEL", visitId, startedAt: visit.onMyWayAt },
+    { kind: "WORK", visitId, startedAt: visit.startedAt },
+    { kind: "BREAK", visitId: null },
+    { kind: "WORK", visitId, endedAt: visit.completedAt },
+  ]);
+  expect(notes.nodes).toEqual([{ body: "Needs a new flue next year." }]);
+  expect(jobItems.jobItems.nodes).toEqual([
+    { jobItemName: "Air filter", totalAmount: "39.98" },
+    { jobItemName: "Cleaned the burner", totalAmount: "0.00" },
+  ]);
+  const files = attachments.attachments.nodes;
+  expect(files).toMatchObject([{ kind: "PHOTO" }, { kind: "SIGNATURE", caption: "Ana Rivera" }]);
+  expect(Date.parse(files[1].signedAt)).toBeLessThan(backAt);
+  expect(visit.checklists.nodes.flatMap(({ items }) => items.nodes.map(({ answers }) => answers.nodes))).toMatchObject([
+    [{ isTicked: true }],
+    [{ text: "Sooty burner" }],
+    [{ number: "3.5000" }],
+    [{ choice: "Replaced" }],
+    [{ attachmentId: files[0].id }],
+  ]);
+
+  // What has been sent still shows without a network.
+  network.cut();
+  await page.goto(`${network.url}/app/#/visits/${visitId}`);
+  await page.reload();
+  const thumbnail = page.getByRole("img", { name: "Photo 1", exact: true });
+  await expect.poll(() => thumbnail.evaluate((image) => image.naturalWidth)).toBe(2000);
+  expect(await page.locator("main").innerText()).not.toContain("$");
+});
+
+test("who sees prices gets the server's total and no other, and hostile text stays text", async () => {
+  const { office, field } = await app.company();
+  await office.update("employee", field.id, { isPricingVisible: true });
+  await addTemplate(office, [["NUMBER", hostile], ["CHOICE", "Pick", { choices: [hostile] }]], hostile);
+  const { jobId } = await book(office, field, hostile, hourOf(9), {
+    customer: { notes: hostile },
+    job: { jobName: hostile },
+    address: { addressOne: hostile },
+    instructions: `${hostile}\n${hostile}`,
+  });
+  await office.create("jobItem", { jobId, jobItemName: hostile, unitPrice: "100" });
+  const { page, network, sees, press, follow, reconnect } = await openPhone(app, field);
+  await look(page, "today-hostile");
+  await follow("Robert");
+  await sees("Total, with tax and discount");
+
+  network.cut();
+  await press("Add a line");
+  await page.getByLabel("Work or part").fill("Solder");
+  await page.getByLabel("Quantity").fill("3");
+  await page.getByLabel("Unit price").fill("0.10");
+  await press("Add line");
+  await sees("The total follows");
+  expect(await page.locator("main").innerText()).not.toMatch(/0\.30|Total/);
+  await press("Add a checklist");
+  await press(hostile);
+  await page.getByRole("spinbutton").fill("1.23456");
+  await page.getByLabel("Add photos").focus();
+  await page.getByLabel("Add photos").setInputFiles({ name: "a.jpg", mimeType: "image/jpeg", buffer: Buffer.from("no") });
+  await sees("a.jpg: This file is not a picture");
+  expect(await page.getByRole("alert").count()).toBe(2);
+  await page.getByRole("spinbutton").fill("0");
+  await press("Get a signature");
+  await page.getByLabel("Signer's name").fill(hostile);
+  await page.getByLabel("Sign with the typed name").check();
+  await page.getByLabel("Signer's name").press("Enter");
+  await page.getByRole("img", { name: "Signature", exact: true }).waitFor();
+  await sees("1 of 2");
+
+  await reconnect();
+  await sees("$100.30");
+  await look(page, "visit-hostile", { fullPage, hasProblem: true });
+  await press("Remove Solder");
+  await press("Remove line");
+  await expect.poll(() => office.get("job", jobId, "invoiceTotalAmount")).toEqual({ invoiceTotalAmount: "100.00" });
+  await office.mutate("issueInvoice", { jobId });
+  await sees("its lines are locked");
+});
+
+test("a new build replaces the old one, and the worker keeps nothing but the app", async () => {
+  const { field } = await app.company();
+  const { page, network, sees } = await openPhone(app, field);
+  await sees("Nothing is booked for you today.");
+  await look(page, "today-empty");
+  const kept = () =>
+    page.evaluate(async () => {
+      const names = await caches.keys();
+      const requests = await (await caches.open(names[0])).keys();
+      return { names, paths: requests.map(({ url }) => new URL(url).pathname.slice(5)).sort() };
+    });
+  const before = await kept();
+  expect(before.paths).toEqual(["", "icon.png", "icon.svg", "main.css", "main.js", "manifest.webmanifest"]);
+
+  network.rewritten = {
+    "/app/main.js": (text) => `${text}\nglobalThis.isNewBuild = true;`,
+    "/app/service-worker.js": (text) => text.replace(before.names[0].split("-").at(-1), "next"),
+  };
+  await page.reload();
+  await page.waitForFunction(() => globalThis.isNewBuild);
+  await page.evaluate(async () => void (await (await navigator.serviceWorker.ready).update()));
+  await expect.poll(kept).toEqual({ ...before, names: ["fieldgraph-app-next"] });
+  network.cut();
+  await page.reload();
+  await sees("Last updated");
+  expect(await page.evaluate(() => globalThis.isNewBuild)).toBe(true);
+});

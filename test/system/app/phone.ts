@@ -1,0 +1,71 @@
+import { DateTime } from "luxon";
+import { addVisit } from "../../support/visits.ts";
+import { open } from "../browser/page.ts";
+import { startNetwork } from "./network.ts";
+import { fillSignIn, phone } from "./support.ts";
+
+/** An hour of the company's day, `days` from today. */
+export const hourOf = (hour, days = 0) =>
+  DateTime.now().setZone("America/Chicago").startOf("day").plus({ days }).set({ hour }).toISO();
+
+export async function book(office, crew, name, start, more = {}) {
+  const { customer = {}, job = {}, address = {}, ...visit } = more;
+  const { id: customerId } = await office.create("customer", { lastName: name, ...customer });
+  const { id: addressId } = await office.create("customerAddress", {
+    customerId,
+    addressOne: "12 Elm Street",
+    city: "Austin",
+    ...address,
+  });
+  const { id: jobId } = await office.create("job", { customerId, addressId, jobName: "Tune-up", ...job });
+  return { jobId, visitId: await addVisit(office, jobId, start, [crew.id], visit) };
+}
+
+/** A technician's phone, signed in and ready to lose its network. */
+export async function openPhone(app, login, { expected = /^$/, ...options } = {}) {
+  const network = await startNetwork(app.server.url);
+  const page = await open(`${network.url}/app/`, {
+    ...phone,
+    timezoneId: "Asia/Tokyo",
+    expected: new RegExp(`net::ERR_|WebSocket|${expected.source}`),
+    ...options,
+  });
+  await fillSignIn(page, login);
+  const sees = (text) => page.getByText(text).first().waitFor();
+  await sees("All sent");
+  await page.waitForFunction(() => navigator.serviceWorker.controller);
+  return {
+    page,
+    network,
+    sees,
+    press: (name) => page.getByRole("button", { name, exact: true }).click(),
+    follow: (name) => page.getByRole("link", { name }).first().click(),
+    async reconnect() {
+      network.isUp = true;
+      await page.evaluate(() => dispatchEvent(new Event("online")));
+    },
+    /** As a camera gives it: 4,000 by 3,000. */
+    async photo(label) {
+      const base64 = await page.evaluate(() => {
+        const canvas = Object.assign(document.createElement("canvas"), { width: 4000, height: 3000 });
+        const context = canvas.getContext("2d");
+        context.fillStyle = "steelblue";
+        context.fillRect(0, 0, 4000, 3000);
+        context.fillStyle = "orange";
+        context.fillRect(1200, 800, 1600, 1400);
+        return canvas.toDataURL("image/jpeg").split(",")[1];
+      });
+      const buffer = Buffer.from(base64, "base64");
+      await page.getByLabel(label).setInputFiles({ name: "a.jpg", mimeType: "image/jpeg", buffer });
+    },
+    /** Draws on the open signature pad with a finger. */
+    async draw() {
+      const { x, y } = await page.getByRole("img", { name: "Sign here" }).boundingBox();
+      const touch = await page.context().newCDPSession(page);
+      const send = (type, touchPoints) => touch.send("Input.dispatchTouchEvent", { type, touchPoints });
+      for (let i = 0; i < 12; i++)
+        await send(i ? "touchMove" : "touchStart", [{ x: x + 30 + i * 20, y: y + 60 + (i % 3) * 25 }]);
+      await send("touchEnd", []);
+    },
+  };
+}
