@@ -3,6 +3,10 @@ import "./styles/controls.css";
 import "./styles/layout.css";
 import { createRoot } from "react-dom/client";
 import { Redirect, Route, Router, Switch } from "wouter";
+import { OnDevice } from "./field/on-device.tsx";
+import { OutboxScreen } from "./field/outbox.tsx";
+import { TodayScreen } from "./field/today.tsx";
+import { VisitScreen } from "./field/visit.tsx";
 import { BoardScreen } from "./office/board.tsx";
 import { CustomerScreen } from "./office/customer.tsx";
 import { CustomersScreen } from "./office/customers.tsx";
@@ -25,6 +29,19 @@ function Screens() {
       </Route>
 
       {/* The technician */}
+      <Route path="/today">
+        <OnDevice>
+          <TodayScreen />
+        </OnDevice>
+      </Route>
+      <Route path="/visits/:id">
+        {({ id }) => (
+          <OnDevice>
+            <VisitScreen id={id} />
+          </OnDevice>
+        )}
+      </Route>
+      <Route path="/outbox" component={OutboxScreen} />
 
       {!isOffice && <Redirect to="/today" replace />}
 

@@ -19,7 +19,13 @@ export function useChecklists(visitId: string) {
   function withAnswer(item: Row<"ChecklistItem">) {
     const answer = answers.find(({ id }) => id === item.answerId);
     const photoId = attachments.find(({ id }) => id === answer?.attachmentId)?.id;
-    const isMet = !!(answer?.isTicked || answer?.text || answer?.number || answer?.choice || photoId);
+    const isMet = !!(
+      answer?.isTicked ||
+      answer?.text ||
+      answer?.number ||
+      answer?.choice ||
+      photoId
+    );
     return { ...item, answer, photoId, isMet, isMissing: item.isRequired && !isMet };
   }
   return checklists.map((checklist, index) => ({
@@ -68,7 +74,12 @@ export function Checklists({ visit }: { visit: Visit }) {
         <Dialog title="Add a checklist" onClose={() => setAdding(false)}>
           <div className="stack">
             {templates.map((template) => (
-              <button key={template.id} type="button" className="offer" onClick={() => add.run(template)}>
+              <button
+                key={template.id}
+                type="button"
+                className="offer"
+                onClick={() => add.run(template)}
+              >
                 {template.name}
               </button>
             ))}

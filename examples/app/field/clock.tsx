@@ -64,7 +64,9 @@ export function Clock({ visitId }: { visitId?: string }) {
       <div className="split">
         <div>
           <strong aria-live="polite">
-            {running ? `${activity[running.kind]} since ${since(running.startedAt)}` : "Off the clock"}
+            {running
+              ? `${activity[running.kind]} since ${since(running.startedAt)}`
+              : "Off the clock"}
           </strong>
           {job && <div className="muted clip">{job.jobName}</div>}
         </div>

@@ -85,8 +85,7 @@ export function Lines({ job }: { job: Row<"Job"> }) {
 
 function Total({ job }: { job: Row<"Job"> }) {
   const { format } = useCompany();
-  if (job.isPending)
-    return <p className="muted">The total follows once these changes are sent.</p>;
+  if (job.isPending) return <p className="muted">The total follows once these changes are sent.</p>;
   return (
     <p className="split">
       <strong>Total, with tax and discount</strong>
@@ -150,7 +149,15 @@ function LineForm({ jobId, onDone }: { jobId: string; onDone(): void }) {
         ))}
       <div className="fields">
         <Field label="Quantity">
-          <input name="quantity" type="number" required min="0.0001" max="9999" step="0.0001" defaultValue="1" />
+          <input
+            name="quantity"
+            type="number"
+            required
+            min="0.0001"
+            max="9999"
+            step="0.0001"
+            defaultValue="1"
+          />
         </Field>
         {seesPrices && !item && (
           <Field label="Unit price">

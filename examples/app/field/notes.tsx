@@ -30,7 +30,11 @@ export function Notes({ jobId, customerId }: { jobId: string; customerId?: strin
       ))}
       <Form onSubmit={() => add.run()}>
         <Field label="New note">
-          <textarea maxLength={10_000} value={body} onChange={(event) => setBody(event.target.value)} />
+          <textarea
+            maxLength={10_000}
+            value={body}
+            onChange={(event) => setBody(event.target.value)}
+          />
         </Field>
         <Problem error={add.error} />
         <button type="submit" disabled={!body.trim()}>

@@ -66,8 +66,10 @@ export function StatusLine() {
   if (problem) return line("bad", `This device is not up to date. ${problem.message}`);
   if (pending.length && isOnline && !pending[0]?.error)
     return line("info", `Sending ${changes(pending.length)}…`);
-  if (pending.length) return line("warn", `${changes(pending.length)} to send, kept on this device`);
+  if (pending.length)
+    return line("warn", `${changes(pending.length)} to send, kept on this device`);
   if (!isOnline && syncedAt) return line("warn", `Last updated ${format.dayAndTime(syncedAt)}`);
-  if (!isSecureContext) return line("warn", "All sent. Without HTTPS, opening the app needs a network.");
+  if (!isSecureContext)
+    return line("warn", "All sent. Without HTTPS, opening the app needs a network.");
   return line("good", "All sent");
 }

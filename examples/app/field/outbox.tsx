@@ -24,7 +24,7 @@ async function sendHoursWithoutVisit() {
   }
 }
 
-export function Outbox() {
+export function OutboxScreen() {
   const { pending, refused } = useClientState();
   const [discarding, setDiscarding] = useState<Write>();
   const action = useAction((work: () => Promise<unknown>) => work());

@@ -98,7 +98,7 @@ export function Picture({ id, alt }: { id: string; alt: string }) {
   const [url, setUrl] = useState<string>();
   const file = got?.id === id ? got.file : undefined;
 
-  // biome-ignore lint/correctness/useExhaustiveDependencies: it tries again when the network is back
+  // It tries again when the network is back.
   useEffect(() => {
     if (file) return;
     let isWanted = true;

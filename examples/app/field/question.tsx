@@ -32,7 +32,9 @@ export function Question({ visit, question }: { visit: Visit; question: Asked })
           <input
             type="checkbox"
             checked={!!answer?.isTicked}
-            onChange={({ target: { checked } }) => give({ isTicked: checked }, checked ? "yes" : "no")}
+            onChange={({ target: { checked } }) =>
+              give({ isTicked: checked }, checked ? "yes" : "no")
+            }
           />
           {label}
         </label>

@@ -62,7 +62,11 @@ function SignatureForm({ jobId, onDone }: { jobId: string; onDone(): void }) {
     if (!isTyped && pad.current?.isEmpty()) throw new Error("Sign in the box first.");
     const drawn = isTyped ? typeset(name) : (canvas.current as HTMLCanvasElement);
     const image = await toBlob(drawn, "image/png");
-    await queueFile(image, { jobId, kind: "SIGNATURE", caption: name, signedAt: now() }, "Signature");
+    await queueFile(
+      image,
+      { jobId, kind: "SIGNATURE", caption: name, signedAt: now() },
+      "Signature",
+    );
     onDone();
   });
 

@@ -5,7 +5,7 @@ import { useCompany, useRows } from "../shared/hooks.ts";
 import { Clock } from "./clock.tsx";
 import { byTime, isOpen, useNow, usePlace, type Visit } from "./rows.ts";
 
-export function Today() {
+export function TodayScreen() {
   const { me, format } = useCompany();
   const start = useNow().startOf("day");
   const end = start.plus({ days: 1 });

@@ -17,7 +17,9 @@ export function VisitScreen({ id }: { id: string }) {
   const { me } = useCompany();
   const visit = useRow("Visit", id);
   const { job, customer } = usePlace(visit);
-  const isMine = useRows("JobEmployee").some((one) => one.visitId === id && one.employeeId === me.id);
+  const isMine = useRows("JobEmployee").some(
+    (one) => one.visitId === id && one.employeeId === me.id,
+  );
   if (!visit || !job)
     return (
       <Page title="Visit" width="narrow">
@@ -31,7 +33,11 @@ export function VisitScreen({ id }: { id: string }) {
     );
 
   return (
-    <Page title={customer?.displayName ?? "Visit"} subtitle={`#${job.jobNumber} ${job.jobName}`} width="narrow">
+    <Page
+      title={customer?.displayName ?? "Visit"}
+      subtitle={`#${job.jobNumber} ${job.jobName}`}
+      width="narrow"
+    >
       {visit.status === "CANCELLED" && (
         <p className="notice bad">The office has cancelled this visit. {job.cancelReason}</p>
       )}
@@ -49,26 +55,35 @@ export function VisitScreen({ id }: { id: string }) {
 }
 
 const call = (phone?: string | null) =>
-  phone && <a href={`tel:${phone.replace(/\s*(x|ext\.?)\s*/i, ",").replace(/[^\d+,]/g, "")}`}>{phone}</a>;
+  phone && (
+    <a href={`tel:${phone.replace(/\s*(x|ext\.?)\s*/i, ",").replace(/[^\d+,]/g, "")}`}>{phone}</a>
+  );
 
 function Details({ visit }: { visit: Visit }) {
   const { me, format } = useCompany();
   const { job, customer, address } = usePlace(visit);
   const contacts = useRows("CustomerContact").filter(
-    ({ customerId, addressId }) => customerId === customer?.id && (!addressId || addressId === address?.id),
+    ({ customerId, addressId }) =>
+      customerId === customer?.id && (!addressId || addressId === address?.id),
   );
   const crew = useRows("JobEmployee").filter(({ visitId }) => visitId === visit.id);
   const mates = useRows("Employee").filter(
     ({ id }) => id !== me.id && crew.some(({ employeeId }) => employeeId === id),
   );
   const { startsAt, arrivalWindowMinutes: minutes } = visit;
-  const place = [addressLine(address), address?.state, address?.postalCode].filter(Boolean).join(" ");
+  const place = [addressLine(address), address?.state, address?.postalCode]
+    .filter(Boolean)
+    .join(" ");
   const lines = (...texts: (string | null | undefined)[]) => texts.filter(Boolean).join("\n");
 
   const facts: Record<string, ReactNode> = {
     Arrive: startsAt && minutes && format.time(startsAt, format.at(startsAt).plus({ minutes })),
     Where: place && (
-      <a href={`https://www.google.com/maps/dir/?api=1&destination=${encodeURIComponent(place)}`} target="_blank" rel="noreferrer">
+      <a
+        href={`https://www.google.com/maps/dir/?api=1&destination=${encodeURIComponent(place)}`}
+        target="_blank"
+        rel="noreferrer"
+      >
         {place}
       </a>
     ),

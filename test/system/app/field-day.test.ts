@@ -25,7 +25,10 @@ test("a day's work is done offline, across a reload, and arrives once although a
     instructions: "Mind the dog.",
     arrivalWindowMinutes: 30,
   });
-  const { page, network, sees, press, follow, reconnect, photo, draw } = await openPhone(app, field);
+  const { page, network, sees, press, follow, reconnect, photo, draw } = await openPhone(
+    app,
+    field,
+  );
   network.cut();
   await page.reload();
 
@@ -58,7 +61,10 @@ test("a day's work is done offline, across a reload, and arrives once although a
   await page.getByLabel("Filter").focus();
   await page.getByLabel("Filter").selectOption("Replaced");
   await press("Complete visit");
-  expect(await page.getByRole("dialog").getByRole("listitem").allInnerTexts()).toEqual(["Gas is off", "Burner"]);
+  expect(await page.getByRole("dialog").getByRole("listitem").allInnerTexts()).toEqual([
+    "Gas is off",
+    "Burner",
+  ]);
   await look(page, "visit-missing-answers");
   await press("Go back");
   await page.getByLabel("Gas is off").click();
@@ -110,7 +116,7 @@ test("a day's work is done offline, across a reload, and arrives once although a
     "visit",
     visitId,
     `status onMyWayAt startedAt completedAt
-     checklists { nodes { items { nodes { answers { nodes { isTicked text number choice attachmentId } } } } } }`,
+     checklists(first: 5) { nodes { items(first: 9) { nodes { answers(first: 5) { nodes { isTicked text number choice attachmentId } } } } } }`,
   );
   expect(visit.status).toBe("COMPLETED");
   expect(Date.parse(visit.completedAt)).toBeLessThan(backAt);
@@ -120,7 +126,9 @@ test("a day's work is done offline, across a reload, and arrives once although a
     attachments: job(id: "${jobId}") { attachments { nodes { id kind caption signedAt } } }
     jobItems: job(id: "${jobId}") { jobItems { nodes { jobItemName totalAmount } } }
   }`);
-  expect(timeEntries.nodes.toSorted((a, b) => a.startedAt.localeCompare(b.startedAt))).toMatchObject([
+  expect(
+    timeEntries.nodes.toSorted((a, b) => a.startedAt.localeCompare(b.startedAt)),
+  ).toMatchObject([
     { kind: "TRAVEL", visitId, startedAt: visit.onMyWayAt },
     { kind: "WORK", visitId, startedAt: visit.startedAt },
     { kind: "BREAK", visitId: null },
@@ -134,7 +142,9 @@ test("a day's work is done offline, across a reload, and arrives once although a
   const files = attachments.attachments.nodes;
   expect(files).toMatchObject([{ kind: "PHOTO" }, { kind: "SIGNATURE", caption: "Ana Rivera" }]);
   expect(Date.parse(files[1].signedAt)).toBeLessThan(backAt);
-  expect(visit.checklists.nodes.flatMap(({ items }) => items.nodes.map(({ answers }) => answers.nodes))).toMatchObject([
+  expect(
+    visit.checklists.nodes.flatMap(({ items }) => items.nodes.map(({ answers }) => answers.nodes)),
+  ).toMatchObject([
     [{ isTicked: true }],
     [{ text: "Sooty burner" }],
     [{ number: "3.5000" }],
@@ -154,7 +164,14 @@ test("a day's work is done offline, across a reload, and arrives once although a
 test("who sees prices gets the server's total and no other, and hostile text stays text", async () => {
   const { office, field } = await app.company();
   await office.update("employee", field.id, { isPricingVisible: true });
-  await addTemplate(office, [["NUMBER", hostile], ["CHOICE", "Pick", { choices: [hostile] }]], hostile);
+  await addTemplate(
+    office,
+    [
+      ["NUMBER", hostile],
+      ["CHOICE", "Pick", { choices: [hostile] }],
+    ],
+    hostile,
+  );
   const { jobId } = await book(office, field, hostile, hourOf(9), {
     customer: { notes: hostile },
     job: { jobName: hostile },
@@ -179,7 +196,9 @@ test("who sees prices gets the server's total and no other, and hostile text sta
   await press(hostile);
   await page.getByRole("spinbutton").fill("1.23456");
   await page.getByLabel("Add photos").focus();
-  await page.getByLabel("Add photos").setInputFiles({ name: "a.jpg", mimeType: "image/jpeg", buffer: Buffer.from("no") });
+  await page
+    .getByLabel("Add photos")
+    .setInputFiles({ name: "a.jpg", mimeType: "image/jpeg", buffer: Buffer.from("no") });
   await sees("a.jpg: This file is not a picture");
   expect(await page.getByRole("alert").count()).toBe(2);
   await page.getByRole("spinbutton").fill("0");
@@ -195,7 +214,9 @@ test("who sees prices gets the server's total and no other, and hostile text sta
   await look(page, "visit-hostile", { fullPage, hasProblem: true });
   await press("Remove Solder");
   await press("Remove line");
-  await expect.poll(() => office.get("job", jobId, "invoiceTotalAmount")).toEqual({ invoiceTotalAmount: "100.00" });
+  await expect
+    .poll(() => office.get("job", jobId, "invoiceTotalAmount"))
+    .toEqual({ invoiceTotalAmount: "100.00" });
   await office.mutate("issueInvoice", { jobId });
   await sees("its lines are locked");
 });
@@ -212,7 +233,14 @@ test("a new build replaces the old one, and the worker keeps nothing but the app
       return { names, paths: requests.map(({ url }) => new URL(url).pathname.slice(5)).sort() };
     });
   const before = await kept();
-  expect(before.paths).toEqual(["", "icon.png", "icon.svg", "main.css", "main.js", "manifest.webmanifest"]);
+  expect(before.paths).toEqual([
+    "",
+    "icon.png",
+    "icon.svg",
+    "main.css",
+    "main.js",
+    "manifest.webmanifest",
+  ]);
 
   network.rewritten = {
     "/app/main.js": (text) => `${text}\nglobalThis.isNewBuild = true;`,

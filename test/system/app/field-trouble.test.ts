@@ -19,7 +19,9 @@ test("work on a visit that was taken away is kept, explained, and sent again or 
   const { office, field } = await app.company();
   const other = await hire(office, { isAssignableToJob: true });
   const { jobId, visitId } = await book(office, field, "Rivera", hourOf(9));
-  const phone = await openPhone(app, field, { expected: /FORBIDDEN|NOT_FOUND|BAD_USER_INPUT|INVALID_STATE|40[034]/ });
+  const phone = await openPhone(app, field, {
+    expected: /FORBIDDEN|NOT_FOUND|BAD_USER_INPUT|INVALID_STATE|40[034]/,
+  });
   const { page, network, sees, press, follow, reconnect, photo } = phone;
   await follow("Rivera");
   network.cut();
@@ -46,7 +48,8 @@ test("work on a visit that was taken away is kept, explained, and sent again or 
   await look(page, "outbox-refused", { fullPage: true });
 
   await press("Send my hours without the visit");
-  const hours = async () => (await office.ok("{ timeEntries { nodes { visitId endedBy } } }")).timeEntries.nodes;
+  const hours = async () =>
+    (await office.ok("{ timeEntries { nodes { visitId endedBy } } }")).timeEntries.nodes;
   await expect.poll(hours).toEqual([{ visitId: null, endedBy: "CLOCK_OUT" }]);
 
   await entry("Start the visit").getByRole("button", { name: "Discard" }).click();
@@ -72,7 +75,6 @@ test("work on a visit that was taken away is kept, explained, and sent again or 
   await photo("Add photos");
   await sees("1 change to send");
   await office.mutate("deleteJob", { id: jobId });
-  await app.server.sql("update fg.job_employee set updated_at = now() where false");
   await reconnect();
   await sees(/could not be saved|All sent/);
   await follow("Outbox");
@@ -82,7 +84,9 @@ test("work on a visit that was taken away is kept, explained, and sent again or 
 test("a visit that was cancelled meanwhile says so, and the hours still count", async () => {
   const { office, field } = await app.company();
   const { jobId, visitId } = await book(office, field, "Rivera", hourOf(9));
-  const { page, network, sees, press, follow, reconnect } = await openPhone(app, field, { expected: /INVALID_STATE/ });
+  const { page, network, sees, press, follow, reconnect } = await openPhone(app, field, {
+    expected: /INVALID_STATE/,
+  });
   network.cut();
   await office.mutate("cancelJob", { jobId, reason: "The house is sold." });
   await follow("Rivera");
@@ -110,7 +114,7 @@ test("a sign-in that ends while the phone is offline loses nothing", async () =>
   network.cut();
   await addNote(phone, "Written offline.");
   const newPassword = `${password} again`;
-  await field.mutate("changePassword", { currentPassword: password, newPassword });
+  await field.mutate("changePassword", { oldPassword: password, newPassword });
   await reconnect();
   await sees("Sign in again");
   await page.reload();
@@ -150,16 +154,21 @@ test("the phone's next user sees nothing of the last one's, whose unsent work wa
   await sees("This visit is not on your list.");
   expect(await notesOf(office)).toEqual([]);
   const stored = await page.evaluate(async () => {
-    const result = (request) => new Promise((resolve) => request.addEventListener("success", () => resolve(request.result)));
+    const result = (request) =>
+      new Promise((resolve) => request.addEventListener("success", () => resolve(request.result)));
     const database = await result(indexedDB.open("fieldgraph"));
-    return JSON.stringify(await result(database.transaction("entries").objectStore("entries").getAll()));
+    return JSON.stringify(
+      await result(database.transaction("entries").objectStore("entries").getAll()),
+    );
   });
   expect(stored).toContain(next.id);
   expect(stored).not.toMatch(/Elm Street|image\/jpeg/);
 
   await press("Sign out");
   await fillSignIn(page, field);
-  await expect.poll(() => notesOf(office)).toEqual([{ body: "Not for the next one.", authorId: field.id }]);
+  await expect
+    .poll(() => notesOf(office))
+    .toEqual([{ body: "Not for the next one.", authorId: field.id }]);
 });
 
 test("the office is asked before the whole company is copied to its device", async () => {

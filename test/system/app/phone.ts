@@ -17,7 +17,12 @@ export async function book(office, crew, name, start, more = {}) {
     city: "Austin",
     ...address,
   });
-  const { id: jobId } = await office.create("job", { customerId, addressId, jobName: "Tune-up", ...job });
+  const { id: jobId } = await office.create("job", {
+    customerId,
+    addressId,
+    jobName: "Tune-up",
+    ...job,
+  });
   return { jobId, visitId: await addVisit(office, jobId, start, [crew.id], visit) };
 }
 
@@ -47,7 +52,10 @@ export async function openPhone(app, login, { expected = /^$/, ...options } = {}
     /** As a camera gives it: 4,000 by 3,000. */
     async photo(label) {
       const base64 = await page.evaluate(() => {
-        const canvas = Object.assign(document.createElement("canvas"), { width: 4000, height: 3000 });
+        const canvas = Object.assign(document.createElement("canvas"), {
+          width: 4000,
+          height: 3000,
+        });
         const context = canvas.getContext("2d");
         context.fillStyle = "steelblue";
         context.fillRect(0, 0, 4000, 3000);
@@ -62,9 +70,12 @@ export async function openPhone(app, login, { expected = /^$/, ...options } = {}
     async draw() {
       const { x, y } = await page.getByRole("img", { name: "Sign here" }).boundingBox();
       const touch = await page.context().newCDPSession(page);
-      const send = (type, touchPoints) => touch.send("Input.dispatchTouchEvent", { type, touchPoints });
+      const send = (type, touchPoints) =>
+        touch.send("Input.dispatchTouchEvent", { type, touchPoints });
       for (let i = 0; i < 12; i++)
-        await send(i ? "touchMove" : "touchStart", [{ x: x + 30 + i * 20, y: y + 60 + (i % 3) * 25 }]);
+        await send(i ? "touchMove" : "touchStart", [
+          { x: x + 30 + i * 20, y: y + 60 + (i % 3) * 25 },
+        ]);
       await send("touchEnd", []);
     },
   };
