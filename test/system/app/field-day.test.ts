@@ -139,7 +139,7 @@ test("a day's work is done offline, across a reload, and arrives once although a
     { jobItemName: "Air filter", totalAmount: "39.98" },
     { jobItemName: "Cleaned the burner", totalAmount: "0.00" },
   ]);
-  const files = attachments.attachments.nodes;
+  const files = attachments.attachments.nodes.toSorted((a, b) => a.kind.localeCompare(b.kind));
   expect(files).toMatchObject([{ kind: "PHOTO" }, { kind: "SIGNATURE", caption: "Ana Rivera" }]);
   expect(Date.parse(files[1].signedAt)).toBeLessThan(backAt);
   expect(
