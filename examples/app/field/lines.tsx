@@ -31,7 +31,9 @@ export function Lines({ job }: { job: Row<"Job"> }) {
                 <div>{line.jobItemName}</div>
                 <small className="muted">
                   {[
-                    `${trimmed(line.quantity)} ${line.itemUomCode ?? ""}`.trim(),
+                    line.itemUomCode
+                      ? `${trimmed(line.quantity)} ${line.itemUomCode}`
+                      : `Quantity ${trimmed(line.quantity)}`,
                     line.unitPrice && `at ${format.money(line.unitPrice)}`,
                     line.optionName && `· option ${line.optionName}`,
                     !line.isBillable && "· not billed",

@@ -1,4 +1,4 @@
-import type { Operation, Write } from "fieldgraph/client";
+import type { Operation, Problem as Refusal, Write } from "fieldgraph/client";
 import { type ReactNode, useState } from "react";
 import { client } from "../shared/client.ts";
 import { Dialog, Empty, Page, Problem } from "../shared/components.tsx";
@@ -8,10 +8,24 @@ import { Picture } from "./photos.tsx";
 
 const inputOf = ({ variables }: Write) => (variables.input ?? {}) as Record<string, unknown>;
 
-function reasonOf({ error }: Write): string | undefined {
-  if (error?.extensions.leftJobId)
+const visitStates: Record<string, string> = {
+  CANCELLED: "The office had cancelled this visit. If it reopens it, send this again.",
+  UNSCHEDULED: "The office had taken this visit off the calendar. If it books it, send this again.",
+  SCHEDULED: "The visit's start has not reached the office. Send that first.",
+  IN_PROGRESS: "The visit had been started already.",
+  COMPLETED: "The visit had been completed already.",
+};
+
+/** The server's messages are written for programmers, so the common ones are put another way. */
+function reasonOf({ name, error }: Write & { error: Refusal }): string {
+  const { leftJobId, state } = error.extensions;
+  if (leftJobId)
     return "This job is no longer yours. Ask the office to put you back on it, then send this again.";
-  return error?.message;
+  if (error.field === "visitId") return "You were no longer on this visit.";
+  if (error.field === "attachmentId") return "Its photo has not reached the office.";
+  if (error.message.endsWith("in the future."))
+    return "This device's clock was ahead. Set it right, and send this again later.";
+  return (name.includes("Visit") && visitStates[String(state)]) || error.message;
 }
 
 /** Hours are owed even if their visit was given to someone else. Each step keeps its time and its order. */

@@ -1,6 +1,6 @@
 import type { Row } from "fieldgraph/client";
 import { CreateChecklistAnswer } from "fieldgraph/client/operations";
-import { useEffect, useRef, useState } from "react";
+import { startTransition, useEffect, useOptimistic, useRef, useState } from "react";
 import { Field, Problem } from "../shared/components.tsx";
 import { PhotoInput, Picture } from "./photos.tsx";
 import { queue } from "./queue.ts";
@@ -12,7 +12,9 @@ type Value = Partial<
 >;
 
 export function Question({ visit, question }: { visit: Visit; question: Asked }) {
-  const { checklistId, questionId, kind, answer, photoId } = question;
+  const { checklistId, questionId, kind, photoId } = question;
+  // A tick shows at once, and not only when it has been stored.
+  const [answer, show] = useOptimistic<Value | undefined>(question.answer);
   const label = question.label + (question.isRequired ? " (required)" : "");
   const [error, setError] = useState<Error>();
 
@@ -22,7 +24,13 @@ export function Question({ visit, question }: { visit: Visit; question: Asked })
     const text = `${question.label}: ${shown || "no answer"}`;
     const about = { title: "Checklist answer", text, visitId: visit.id };
     setError(undefined);
-    return queue(CreateChecklistAnswer, { checklistAnswer }, about).catch(setError);
+    const stored = queue(CreateChecklistAnswer, { checklistAnswer }, about).catch(setError);
+    startTransition(async () => {
+      // Typed text stays in its field, also if it cannot be stored.
+      if (kind === "TICK" || kind === "CHOICE") show(value);
+      await stored;
+    });
+    return stored;
   }
 
   return (

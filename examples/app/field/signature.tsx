@@ -48,6 +48,7 @@ function SignatureForm({ jobId, onDone }: { jobId: string; onDone(): void }) {
       const scale = width / element.clientWidth;
       element.getContext("2d")?.setTransform(scale, 0, 0, scale, 0, 0);
     });
+    drawing.addEventListener("endStroke", () => save.clear());
     pad.current = drawing;
     return () => drawing.off();
   }, []);

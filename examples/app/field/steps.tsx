@@ -37,8 +37,8 @@ export function Steps({ visit }: { visit: Visit }) {
     <div className="steps stack">
       <Problem error={step.error} />
       <div className="buttons">
-        {visit.status === "SCHEDULED" && !isOnClock && (
-          <button type="button" onClick={() => step.run(setOut)}>
+        {visit.status === "SCHEDULED" && (
+          <button type="button" disabled={isOnClock} onClick={() => step.run(setOut)}>
             On my way
           </button>
         )}

@@ -24,7 +24,8 @@ export function VisitScreen({ id }: { id: string }) {
     return (
       <Page title="Visit" width="narrow">
         <Empty title="This visit is not on your list.">
-          The office may have given it to someone else. What it could not take is in the outbox.
+          The office may have given it to someone else. Any work that it could not take is in the
+          outbox.
           <Link to="/today" className="button">
             Back to today
           </Link>
@@ -39,7 +40,9 @@ export function VisitScreen({ id }: { id: string }) {
       width="narrow"
     >
       {visit.status === "CANCELLED" && (
-        <p className="notice bad">The office has cancelled this visit. {job.cancelReason}</p>
+        <p className="notice bad pinned" role="status">
+          The office has cancelled this visit. {job.cancelReason}
+        </p>
       )}
       {!isMine && <p className="notice warn">You are not on this visit's crew.</p>}
       <Details visit={visit} />

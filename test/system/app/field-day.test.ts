@@ -67,7 +67,7 @@ test("a day's work is done offline, across a reload, and arrives once although a
   ]);
   await look(page, "visit-missing-answers");
   await press("Go back");
-  await page.getByLabel("Gas is off").click();
+  await page.getByLabel("Gas is off").check();
   await photo("Take a photo");
   await sees("5 of 5");
 
@@ -90,7 +90,8 @@ test("a day's work is done offline, across a reload, and arrives once although a
   await press("Save signature");
   await sees("Sign in the box first.");
   await draw();
-  await look(page, "visit-signature", { hasProblem: true });
+  await page.getByRole("alert").waitFor({ state: "detached" });
+  await look(page, "visit-signature");
   await press("Save signature");
   await page.getByRole("img", { name: "Signature", exact: true }).waitFor();
   await press("Complete visit");

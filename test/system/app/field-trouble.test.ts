@@ -68,17 +68,20 @@ test("work on a visit that was taken away is kept, explained, and sent again or 
     jobItems: { totalCount: 1 },
   });
 
-  // A photo for a job that is deleted has nowhere to go.
+  // A job that ended months ago takes nothing more.
   await follow("Today");
   await follow("Rivera");
   network.cut();
   await photo("Add photos");
-  await sees("1 change to send");
-  await office.mutate("deleteJob", { id: jobId });
+  await addNote(phone, "Too late for the office.");
+  await visitStep(office, "startVisit", visitId, { at: hourOf(9, -90) });
+  await visitStep(office, "completeVisit", visitId, { at: hourOf(10, -90) });
   await reconnect();
-  await sees(/could not be saved|All sent/);
-  await follow("Outbox");
-  await look(page, "outbox-photo");
+  await follow("2 changes could not be saved");
+  await page.reload();
+  await sees("Too late for the office.");
+  await page.getByRole("img", { name: "Photo", exact: true }).waitFor();
+  await look(page, "outbox-photo", { fullPage: true });
 });
 
 test("a visit that was cancelled meanwhile says so, and the hours still count", async () => {
@@ -101,7 +104,7 @@ test("a visit that was cancelled meanwhile says so, and the hours still count", 
     .poll(() => office.ok("{ timeEntries { nodes { visitId isRunning } } }"))
     .toEqual({ timeEntries: { nodes: [{ visitId, isRunning: false }] } });
   await follow("Outbox");
-  await sees(/cancelled/i);
+  await sees("The office had cancelled this visit.");
   await look(page, "outbox-cancelled");
 });
 
