@@ -1,5 +1,5 @@
 --! Previous: sha1:562b9dde3b57ca6da6a84742089653743fc8522c
---! Hash: sha1:8eb1027a022d7e7b477456e7c9de8a9d65f97812
+--! Hash: sha1:3bd819205eaf3a07c0959ff7a8cdd47251cf54da
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;
@@ -324,9 +324,11 @@ begin
   with attempt as (select place, is_kept, output from fg_private.lock_attempts(queue, completed)),
     kept as (
       update pgboss.job_common j set state = 'completed', completed_on = now(), output = a.output
-      from attempt a where j.ctid = a.place and a.is_kept),
-    dropped as (delete from pgboss.job_common where ctid = any (array(select place from attempt where not is_kept)))
-  select count(*) into recorded from attempt;
+      from attempt a where j.ctid = a.place and a.is_kept returning 1),
+    dropped as (
+      delete from pgboss.job_common where ctid = any (array(select place from attempt where not is_kept)) returning 1)
+  -- Not the attempts: a row that changed since this statement began, as by a heartbeat, is locked but cannot be seen.
+  select (select count(*) from kept) + (select count(*) from dropped) into recorded;
   if failed <> '[]' then recorded := recorded + fg_private.fail_tasks(queue, failed); end if;
   if recorded = jsonb_array_length(completed) + jsonb_array_length(failed) then return '[]'; end if;
   return fg_private.open_attempts(queue, completed || failed);

@@ -1,5 +1,5 @@
---! Previous: sha1:8eb1027a022d7e7b477456e7c9de8a9d65f97812
---! Hash: sha1:3736dbe327ef8837cd1655357912f9f29410492c
+--! Previous: sha1:3bd819205eaf3a07c0959ff7a8cdd47251cf54da
+--! Hash: sha1:fda3af0f4918074a2e7349a8692c1d23d43e1dd0
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

@@ -1,5 +1,5 @@
---! Previous: sha1:3736dbe327ef8837cd1655357912f9f29410492c
---! Hash: sha1:a73fdc6ce1dbc62553936a2db9266f733268a408
+--! Previous: sha1:fda3af0f4918074a2e7349a8692c1d23d43e1dd0
+--! Hash: sha1:cfc16ed5b22809d7688be7f3ca5c49cbfe6b4530
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:a73fdc6ce1dbc62553936a2db9266f733268a408
---! Hash: sha1:374e5b470d7d8172351a57931b1e359141389c7d
+--! Previous: sha1:cfc16ed5b22809d7688be7f3ca5c49cbfe6b4530
+--! Hash: sha1:c8f09e0cfb33fe7a6d7d2bd6b7ccf90f00ef024f
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

@@ -1,5 +1,5 @@
---! Previous: sha1:374e5b470d7d8172351a57931b1e359141389c7d
---! Hash: sha1:b52521d6ff366bc5e8f1f9c554162d59c4e596ee
+--! Previous: sha1:c8f09e0cfb33fe7a6d7d2bd6b7ccf90f00ef024f
+--! Hash: sha1:2a4d1c3124707c3ec0c79655a9c31facb463db84
 --! Message: import-history
 
 comment on column fg.job.invoice_number is

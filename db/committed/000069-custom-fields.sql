@@ -1,5 +1,5 @@
---! Previous: sha1:b52521d6ff366bc5e8f1f9c554162d59c4e596ee
---! Hash: sha1:98ac3e66a3890f9f29c79eb7404cfb38a34e9c66
+--! Previous: sha1:2a4d1c3124707c3ec0c79655a9c31facb463db84
+--! Hash: sha1:9cfce03629f2281672c3ca0960f34afb8af0846e
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

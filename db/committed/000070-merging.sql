@@ -1,5 +1,5 @@
---! Previous: sha1:98ac3e66a3890f9f29c79eb7404cfb38a34e9c66
---! Hash: sha1:a673a659056d3120a8b0a5aae28d23f7a7b4c57f
+--! Previous: sha1:9cfce03629f2281672c3ca0960f34afb8af0846e
+--! Hash: sha1:2092a168d128225e4f6dc90323809cd417b9e300
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

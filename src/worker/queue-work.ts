@@ -42,6 +42,7 @@ export class QueueWork {
   readonly #byTenant = new Map<string, number>();
   #ended: { run: Run; outcome: Outcome }[] = [];
   #isRecording = false;
+  #isInterrupted = false;
   #isClosed = false;
   #below: number | null = null;
   #resumesUntil = 0;
@@ -122,7 +123,9 @@ export class QueueWork {
     }
   }
 
+  /** Ends every attempt, also those whose handlers are yet to be called. */
   interrupt(): void {
+    this.#isInterrupted = true;
     for (const { attempt } of this.#runs) attempt?.interrupt();
   }
 
@@ -163,6 +166,7 @@ export class QueueWork {
       this.#ended.push({ run, outcome });
       if (!this.#isRecording) void this.#record();
     });
+    if (this.#isInterrupted) run.attempt.interrupt();
   }
 
   /** One statement at a time, each with all that ended during the one before. */

@@ -1,10 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { PgBoss } from "pg-boss";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
 import { systemCaller } from "../../src/platform/auth/caller.ts";
 import { enqueue } from "../../src/platform/tasks/enqueue.ts";
+import { attemptsAt } from "../../src/worker/attempt.ts";
+import { QueueWork } from "../../src/worker/queue-work.ts";
 import { installQueues, startWorker } from "../../src/worker/runtime.ts";
+import { openStore } from "../../src/worker/store.ts";
 import { startServer } from "../support/server.ts";
 import { add, hurry, reaches, row, settled, task, work } from "../support/tasks.ts";
 
@@ -160,6 +163,63 @@ test("with retentionDays 0 a completed task leaves no row, unless another waited
     ]);
   expect(ran.toSorted()).toEqual(["child", "flaky", "parent", "plain"]);
   await expect(send("late", { after: [plain] })).rejects.toThrow("does not exist");
+});
+
+test.each([
+  [7, "completed"],
+  [0, undefined],
+])(
+  "with retentionDays %i, a completion that crosses the task's heartbeat is not dropped",
+  async (retentionDays, state) => {
+    const name = `crossed-${retentionDays}`;
+    await install(task(name, nothing, { retentionDays }));
+    const id = await add(server, name);
+    await server.sql("select fg_private.take_tasks($1, 1, 1, '{}', null)", [name]);
+    const values = [name, JSON.stringify([{ id, retryCount: 0 }])];
+    const finish = "select fg_private.finish_tasks($1, $2, '[]') as left";
+    const late = await database.owner.connect();
+    onTestFinished(() => late.release(true));
+    // Holds the statement after its snapshot is taken, and before it locks the task.
+    await late.query(`begin;
+      alter function fg_private.lock_attempts rename to lock_at_once;
+      create function fg_private.lock_attempts(queue text, attempts jsonb)
+      returns table (
+        place tid, is_kept boolean, output jsonb, "isPermanent" boolean, "isInterrupted" boolean, "retryAfter" float8)
+      language sql as 'select pg_advisory_xact_lock(18); select * from fg_private.lock_at_once(queue, attempts)'`);
+    const heart = await database.owner.connect();
+    onTestFinished(() => heart.release(true));
+    await heart.query("begin; select pg_advisory_xact_lock(18)");
+    const first = late.query(finish, values);
+    const waiters = "select from pg_locks where pg_backend_pid() = any (pg_blocking_pids(pid))";
+    await expect.poll(async () => (await heart.query(waiters)).rowCount).toBeGreaterThan(0);
+    await heart.query("select fg_private.touch_tasks($1, $2)", values);
+    await heart.query("commit");
+    // A worker reports again whatever the answer names.
+    await late.query(finish, [name, JSON.stringify((await first).rows[0].left)]);
+    const { rows } = await late.query("select state from pgboss.job where id = $1", [id]);
+    await late.query("rollback");
+    expect(rows[0]?.state).toBe(state);
+  },
+);
+
+test("a task that is fetched as the drain runs out is handed back too", async () => {
+  const signals = [];
+  const last = task("last-moment", (_, { signal }) => new Promise(() => signals.push(signal)));
+  await install(last);
+  const id = await add(server, last.name);
+  const executeSql = (text, values) => database.owner.query(text, values);
+  const queue = new QueueWork(last, attemptsAt(last, server.services), {
+    store: openStore({ getDb: () => ({ executeSql }) }),
+    capacity: 4,
+    used: () => 0,
+    onChange: nothing,
+    onError: expect.unreachable,
+  });
+  const fetched = queue.fetch(1);
+  queue.interrupt();
+  await fetched;
+  expect(signals.map(({ aborted }) => aborted)).toEqual([true]);
+  await reaches(server, id, "retry");
 });
 
 test("duplicates fold into the waiting task, which does not start before their commit", async () => {
