@@ -31,7 +31,8 @@ begin
   insert into fg_private.account (tenant_id, employee_id, email, password_hash, email_verified_at)
   select company, id, login, password_hash, now() from owner;
   insert into fg.employee (first_name, last_name, title, phone_mobile_work, work_start_time, work_end_time, hire_date)
-  select pg_temp.first_name(), pg_temp.last_name(), 'Technician', '(608) 555-01' || 10 + n % 90, '07:00', '18:00', current_date - 400 - n * 9
+  select coalesce(('{Abby,Diego,Greta,Malik,Tomás}'::text[])[n], pg_temp.first_name()), pg_temp.last_name(),
+    'Technician', '(608) 555-01' || 10 + n % 90, '07:00', '18:00', current_date - 400 - n * 9
   from generate_series(1, technicians) n;
   with technician as (
     update fg.employee set access = 'FIELD', email = 'field.' || login, email_verified = true

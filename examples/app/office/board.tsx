@@ -3,6 +3,7 @@ import { useState } from "react";
 import { Link, useSearchParams } from "wouter";
 import { Empty, Loading, Page, Problem } from "../shared/components.tsx";
 import { useCompany } from "../shared/hooks.ts";
+import { useKeptFocus } from "./board/focus.ts";
 import { Grid } from "./board/grid.tsx";
 import { Tray } from "./board/tray.tsx";
 import { useWeek } from "./board/week.ts";
@@ -16,6 +17,7 @@ export function BoardScreen() {
   const { week, error, retry } = useWeek(monday);
   const [booking, setBooking] = useState<Booking>();
   const [waiting, setWaiting] = useState<Booking>();
+  useKeptFocus();
   const linkTo = (weeks: number) => `/board?week=${monday.plus({ weeks }).toISODate()}`;
   const today = format.now();
   const firstDay = today.hasSame(monday, "week") ? today : monday;
@@ -54,7 +56,7 @@ export function BoardScreen() {
       <div className="board-and-tray">
         {!week ? (
           <div className="card">
-            {error ? <Empty title="The week is not known." /> : <Loading />}
+            {error ? <Empty title="The week could not be loaded." /> : <Loading />}
           </div>
         ) : week.rows.length ? (
           <Grid week={week} waiting={waiting} onBook={setBooking} />

@@ -2,10 +2,12 @@ import { CustomerJobs, CustomerOverview } from "fieldgraph/client/operations";
 import { useState } from "react";
 import { Link } from "wouter";
 import { Badge, Dialog, Empty, Loading, Page, Problem } from "../shared/components.tsx";
-import { addressLine, words } from "../shared/format.ts";
+import { addressLine } from "../shared/format.ts";
 import { useCompany, useQuery } from "../shared/hooks.ts";
 import { EditCustomer } from "./customers/form.tsx";
 import { NewJob } from "./customers/new-job.tsx";
+
+import { JobStatus } from "./job/status.tsx";
 
 const moneyTypes = ["Job", "Payment", "Receipt", "CreditNote"];
 
@@ -23,7 +25,7 @@ export function CustomerScreen({ id }: { id: string }) {
     return (
       <Page title="Customer">
         <Problem error={error} onRetry={retry} />
-        {data ? <Empty title="No customer has this address." /> : !error && <Loading />}
+        {data ? <Empty title="There is no such customer." /> : !error && <Loading />}
       </Page>
     );
 
@@ -42,7 +44,6 @@ export function CustomerScreen({ id }: { id: string }) {
   return (
     <Page
       title={customer.displayName}
-      subtitle={<Link to="/customers">Customers</Link>}
       actions={
         customer.isDeleted ? (
           <Badge tone="bad">Deleted</Badge>
@@ -78,8 +79,8 @@ export function CustomerScreen({ id }: { id: string }) {
               {Object.entries(facts).map(
                 ([name, value]) =>
                   value && [
-                    <dt key="name">{name}</dt>,
-                    <dd key="value" className="typed">
+                    <dt key={name}>{name}</dt>,
+                    <dd key={`${name} value`} className="typed">
                       {value}
                     </dd>,
                   ],
@@ -128,11 +129,11 @@ function Jobs({ id }: { id: string }) {
                     #{job.jobNumber} {job.jobName}
                   </Link>
                 </td>
-                <td className="wide-only">
+                <td className="wide-only date">
                   {job.jobScheduleStartDatetime && format.date(job.jobScheduleStartDatetime)}
                 </td>
                 <td>
-                  <Badge>{words(job.jobStatus)}</Badge>
+                  <JobStatus job={job} />
                 </td>
                 {seesPrices && <td className="number">{format.money(job.invoiceTotalAmount)}</td>}
               </tr>

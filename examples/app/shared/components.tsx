@@ -42,8 +42,8 @@ export function Field(props: { label: string; hint?: ReactNode; children: ReactN
   );
 }
 
-/** Open for as long as it is rendered. Without `onClose` it cannot be dismissed. */
-export function Dialog(props: { title: string; onClose?(): void; children: ReactNode }) {
+/** Open for as long as it is rendered.  */
+export function Dialog(props: { title: string; onClose(): void; children: ReactNode }) {
   const { title, onClose, children } = props;
   const dialog = useRef<HTMLDialogElement>(null);
   const heading = useId();
@@ -57,20 +57,17 @@ export function Dialog(props: { title: string; onClose?(): void; children: React
     <dialog
       ref={dialog}
       aria-labelledby={heading}
-      closedby={onClose ? "closerequest" : "none"}
       onCancel={(event) => {
         if (event.target !== dialog.current) return;
         event.preventDefault();
-        onClose?.();
+        onClose();
       }}
     >
       <h2 id={heading}>{title}</h2>
       {children}
-      {onClose && (
-        <button type="button" className="quiet close" aria-label="Close" onClick={onClose}>
-          ×
-        </button>
-      )}
+      <button type="button" className="quiet close" aria-label="Close" onClick={onClose}>
+        ×
+      </button>
     </dialog>
   );
 }

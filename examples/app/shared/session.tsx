@@ -33,8 +33,8 @@ export function Session({ children }: { children: ReactNode }) {
     );
   return (
     <CompanyContext key={user.id} value={company}>
-      {children}
       {isExpired && <SignInAgain email={user.email} />}
+      {children}
     </CompanyContext>
   );
 }

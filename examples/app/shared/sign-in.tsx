@@ -1,7 +1,7 @@
+import { useState } from "react";
 import { client } from "./client.ts";
 import { Dialog, Field, Problem } from "./components.tsx";
 import { useAction, useClientState } from "./hooks.ts";
-import { SignOut } from "./sign-out.tsx";
 
 function SignInForm({ email }: { email?: string }) {
   const signIn = useAction(client.signIn);
@@ -15,16 +15,11 @@ function SignInForm({ email }: { email?: string }) {
         signIn.run(String(values.get("email")), String(values.get("password")));
       }}
     >
-      <Field label="Email">
-        <input
-          name="email"
-          type="email"
-          autoComplete="username"
-          required
-          defaultValue={email}
-          readOnly={!!email}
-        />
-      </Field>
+      <div hidden={!!email}>
+        <Field label="Email">
+          <input name="email" type="email" autoComplete="username" required defaultValue={email} />
+        </Field>
+      </div>
       <Field label="Password">
         <input name="password" type="password" autoComplete="current-password" required />
       </Field>
@@ -46,13 +41,26 @@ export const SignIn = () => (
   </main>
 );
 
-/** Stands over the screen, which keeps whatever was typed into it. */
-export const SignInAgain = ({ email }: { email: string }) => (
-  <Dialog title="Sign in again">
-    <div className="stack">
-      <p className="muted">Your sign-in has ended. Your work is still here.</p>
-      <SignInForm email={email} />
-      <SignOut />
-    </div>
-  </Dialog>
-);
+/** Stands over the screen, which keeps what was typed. It can be put off, for work without a network. */
+export function SignInAgain({ email }: { email: string }) {
+  const [isAsking, setAsking] = useState(true);
+  return (
+    <aside className="notice warn" aria-label="Sign-in">
+      <span>Your sign-in has ended. Nothing is sent until you sign in again.</span>
+      <button type="button" onClick={() => setAsking(true)}>
+        Sign in again
+      </button>
+      {isAsking && (
+        <Dialog title="Sign in again" onClose={() => setAsking(false)}>
+          <div className="stack">
+            <p className="muted">The sign-in of {email} has ended. Your work is still here.</p>
+            <SignInForm email={email} />
+            <button type="button" className="quiet" onClick={() => setAsking(false)}>
+              Not now
+            </button>
+          </div>
+        </Dialog>
+      )}
+    </aside>
+  );
+}

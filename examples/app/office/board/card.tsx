@@ -1,15 +1,25 @@
-import { useEffect, useRef } from "react";
+import type { DateTime } from "luxon";
+import { useEffect, useMemo, useRef } from "react";
 import { useLocation } from "wouter";
 import type { Tone } from "../../shared/components.tsx";
+import type { Format } from "../../shared/format.ts";
 import { useCompany } from "../../shared/hooks.ts";
 import type { Moves } from "./moves.ts";
 import { isSamePlace, type Place, type Visit } from "./week.ts";
 
 function stateOf(visit: Visit): [Tone, string?] {
-  if (visit.status === "COMPLETED") return ["plain", "Done"];
+  if (visit.status === "COMPLETED") return ["plain"];
   if (visit.status === "IN_PROGRESS") return ["good", "On site"];
   if (visit.onMyWayAt) return ["good", "On the way"];
   return visit.phase === "ESTIMATE" ? ["warn", "Estimate"] : ["info"];
+}
+
+/** The part of a visit that falls on a day. */
+function timeOn(day: DateTime, visit: Visit, format: Format): string {
+  const [start, end] = [format.at(visit.startsAt), format.at(visit.endsAt)];
+  if (start < day)
+    return end.minus(1).hasSame(day, "day") ? `Until ${format.time(end)}` : "All day";
+  return end.hasSame(day, "day") ? format.time(start, end) : `From ${format.time(start)}`;
 }
 
 interface Props {
@@ -26,21 +36,12 @@ export function Card({ visit, place, isClashing, moves, onOpen }: Props) {
   const [, navigate] = useLocation();
   const [tone, state] = stateOf(visit);
   const { job, employeeIds: crew } = visit;
-  const [start, end] = [format.at(visit.startsAt), format.at(visit.endsAt)];
-  const [startsHere, endsHere] = [start >= place.day, end.minus(1).hasSame(place.day, "day")];
-  const time =
-    startsHere && end.hasSame(start, "day")
-      ? format.time(start, end)
-      : [
-          startsHere && `From ${format.time(start)}`,
-          endsHere && `${startsHere ? "to" : "Until"} ${format.time(end)}`,
-        ]
-          .filter(Boolean)
-          .join(" ") || "All day";
+  // Each card is rendered at each step of a drag, and arithmetic in a time zone is slow.
+  const time = useMemo(() => timeOn(place.day, visit, format), [+place.day, visit, format]);
   const isDone = visit.status === "COMPLETED";
   const open = isDone ? () => navigate(`/jobs/${job?.id}`) : onOpen;
 
-  // A moved card is a new element in another cell, so the focus has to be sent after it.
+  // Of a moved visit's cards, the one that was dropped gets the focus.
   const element = useRef<HTMLDivElement>(null);
   const landed =
     moves.landed?.visit.id === visit.id && isSamePlace(moves.landed.to, place) && moves.landed;
@@ -57,6 +58,7 @@ export function Card({ visit, place, isClashing, moves, onOpen }: Props) {
       tabIndex={0}
       className={`visit ${tone} ${isMoving ? "moving" : ""}`}
       data-visit={visit.id}
+      data-job={job?.id}
       title={[
         `#${job?.jobNumber} ${job?.jobName}`,
         job?.customer?.displayName,
@@ -69,7 +71,14 @@ export function Card({ visit, place, isClashing, moves, onOpen }: Props) {
       onKeyDown={({ key }) => ["Enter", " "].includes(key) && open()}
       {...(!isDone && moves.card(visit, place, open))}
     >
-      <span className="time">{time}</span>
+      <span className="time">
+        {time}
+        {isDone && (
+          <span role="img" aria-label="Done">
+            ✓
+          </span>
+        )}
+      </span>
       <strong className="clip">{job?.customer?.displayName}</strong>
       <span className="clip">{job?.jobName}</span>
       {(state || crew.length > 1 || isClashing) && (

@@ -103,12 +103,12 @@ function Cell(props: Props & { place: Place; isBookable: boolean; moves: Moves }
   const { format } = useCompany();
   const [visits, timeOff] = [week.visitsAt(place), week.timeOffAt(place)];
   const busy = [...visits.filter(({ status }) => status !== "COMPLETED"), ...timeOff];
-  const clashing = busy.filter((a) =>
+  const clashing = (place.row === nobody ? [] : busy).filter((a) =>
     busy.some(
       (b) =>
         a !== b &&
-        format.at(a.startsAt) < format.at(b.endsAt) &&
-        format.at(b.startsAt) < format.at(a.endsAt),
+        Date.parse(a.startsAt) < Date.parse(b.endsAt) &&
+        Date.parse(b.startsAt) < Date.parse(a.endsAt),
     ),
   );
   const book = (booking?: Booking) => onBook({ ...booking, suggestion: week.suggestionFor(place) });
@@ -155,7 +155,7 @@ function Cell(props: Props & { place: Place; isBookable: boolean; moves: Moves }
         <Card
           key={visit.id}
           {...{ visit, place, moves }}
-          isClashing={place.row !== nobody && clashing.includes(visit)}
+          isClashing={clashing.includes(visit)}
           onOpen={() => onBook({ visitId: visit.id })}
         />
       ))}

@@ -57,6 +57,8 @@ export function Tray({
             role="button"
             tabIndex={0}
             className="visit"
+            data-visit={"visitId" in booking ? id : undefined}
+            data-job={job?.id}
             draggable
             onDragStart={(event) => {
               event.dataTransfer.setData("text/plain", job?.jobName ?? "");

@@ -1,4 +1,4 @@
-import { NewestCustomers, SearchCustomers } from "fieldgraph/client/operations";
+import { FindCustomers } from "fieldgraph/client/operations";
 import { type ReactNode, useState } from "react";
 import { Empty, Field, Loading, Problem } from "../../shared/components.tsx";
 import { addressLine } from "../../shared/format.ts";
@@ -16,11 +16,12 @@ interface Props {
 export function CustomerSearch({ first, choice }: Props) {
   const [text, setText] = useState("");
   const search = useSettled(text.trim());
-  const types = ["Customer", "CustomerAddress"];
-  const found = useQuery(SearchCustomers, search ? { search, first } : null, types);
-  const newest = useQuery(NewestCustomers, search ? null : { first }, types);
-  const { error, retry } = search ? found : newest;
-  const page = search ? found.data?.searchCustomers : newest.data?.customers;
+  const variables = { search, isSearch: !!search, first };
+  const { data, error, retry } = useQuery(FindCustomers, variables, [
+    "Customer",
+    "CustomerAddress",
+  ]);
+  const page = data?.found ?? data?.newest;
   return (
     <div className="stack">
       <Field label="Find a customer">
@@ -54,7 +55,9 @@ export function CustomerSearch({ first, choice }: Props) {
         {page?.nodes.map((customer) => (
           <li key={customer.id}>
             {choice(customer)}
-            <span className="muted">{addressLine(customer.primaryAddress)}</span>
+            <span className="muted">
+              {addressLine(customer.primaryAddress ?? customer.customerAddresses.nodes[0])}
+            </span>
             <span className="muted">{customer.phone ?? customer.email}</span>
           </li>
         ))}

@@ -1,0 +1,166 @@
+import { expect, test } from "vitest";
+import { hire, password } from "../../support/client.ts";
+import { addJob, step } from "../../support/work.ts";
+import { open } from "../browser/page.ts";
+import { desktop, fillSignIn, hostile, look, startApp } from "./support.ts";
+
+const app = await startApp();
+const click = (page, name) => page.getByRole("button", { name, exact: true }).click();
+
+/** Holds the page's requests that contain `text`, until the function that it gives is called. */
+async function hold(page, text) {
+  const { promise, resolve } = Promise.withResolvers();
+  await page.route("**/graphql", async (route) => {
+    if (route.request().postData()?.includes(text)) await promise;
+    await route.fallback();
+  });
+  return resolve;
+}
+
+test("a customer is added with an address, corrected, and given a job", async () => {
+  const { office } = await app.company();
+  const page = await app.signIn(office, "/customers", { expected: /CONFLICT/ });
+  await page.getByText("No customers yet.").waitFor();
+  await look(page, "customers-empty");
+  await click(page, "New customer");
+  await page.getByLabel("Street address").fill("4 Elm Row");
+  await click(page, "Add customer");
+  await page.getByText("Give a name, a company or an email.").waitFor();
+  await look(page, "customers-new", { hasProblem: true });
+  await page.getByLabel("Last name").fill(hostile);
+  await page.getByLabel("Phone").fill("(608) 555-0142");
+  await click(page, "Add customer");
+  await page.getByRole("heading", { name: hostile }).waitFor();
+  await page.getByText("No jobs yet.").waitFor();
+  const id = page.url().split("/").at(-1);
+
+  await click(page, "Edit");
+  await page.getByLabel("Email").fill("pat@example.test");
+  await office.update("customer", id, { phone: "(608) 555-0199" });
+  await click(page, "Save");
+  await page.getByText("Someone else changed this just now").waitFor();
+  await page.keyboard.press("Escape");
+  await page.getByRole("link", { name: "(608) 555-0199" }).waitFor();
+  await click(page, "Edit");
+  await page.getByLabel("Email").fill("pat@example.test");
+  await click(page, "Save");
+  await page.getByRole("link", { name: "pat@example.test" }).waitFor();
+
+  await step(
+    office,
+    "issueInvoice",
+    await addJob(office, [{ unitPrice: "1234.56" }], { customerId: id, jobName: hostile }),
+  );
+  await page.locator(".balance").getByText("$1,234.56").waitFor();
+  await page.getByRole("cell", { name: "$1,234.56" }).waitFor();
+  await look(page, "customer");
+  await page.setViewportSize({ width: 360, height: 740 });
+  await look(page, "customer-phone", { fullPage: true });
+
+  await click(page, "New job");
+  await page.getByLabel("What is the job?").fill("No heat");
+  await click(page, "Create job");
+  await page.waitForURL(/#\/jobs\//);
+  expect(
+    await office.get("job", page.url().split("/").at(-1), "jobName address { addressOne }"),
+  ).toEqual({
+    jobName: "No heat",
+    address: { addressOne: "4 Elm Row" },
+  });
+});
+
+test("a slow search never covers a later one, and staff who see no prices get none", async () => {
+  const { office } = await app.company();
+  await office.create("customer", { lastName: "Abbott" });
+  const { id: customerId } = await office.create("customer", { lastName: "Zamora" });
+  for (let n = 1; n <= 21; n++) await office.create("job", { customerId, jobName: `Call ${n}.` });
+  const page = await app.signIn(await hire(office), "/customers");
+  const search = page.getByLabel("Find a customer");
+  const release = await hold(page, '"abb"');
+  await search.fill("abb");
+  const slow = await page.waitForRequest((request) => request.postData()?.includes('"abb"'));
+  await page.getByText("Loading…").waitFor();
+  await look(page, "customers-loading");
+  await search.fill("zam");
+  await page.getByText("1 found").waitFor();
+  release();
+  await (await slow.response()).finished();
+  await look(page, "customers-found");
+  expect(await page.getByRole("listitem").getByRole("link").allInnerTexts()).toEqual(["Zamora"]);
+
+  await page.getByRole("link", { name: "Zamora" }).click();
+  await click(page, "Older");
+  await page.getByRole("link", { name: "Call 1." }).waitFor();
+  expect(await page.getByRole("main").innerText()).not.toMatch(/\$|Balance|Total/);
+});
+
+test("signing in, again after it has ended, and out", async () => {
+  const { office, field } = await app.company();
+  const page = await open(app.address("/customers"), {
+    ...desktop,
+    expected: /UNAUTHENTICATED|401/,
+  });
+  await page.getByLabel("Email").fill(office.email);
+  await page.getByLabel("Password").fill("not the password");
+  await click(page, "Sign in");
+  await page.getByRole("alert").waitFor();
+  await look(page, "sign-in", { hasProblem: true });
+  await fillSignIn(page, office);
+  expect(await page.getByRole("banner").innerText()).toMatch(/Test Heating.*Ada Admin/s);
+
+  await click(page, "New customer");
+  await page.getByLabel("Last name").fill("Halfway");
+  const endSignIn = () =>
+    app.backstage.sql(
+      "delete from fg_private.session where account_id = (select id from fg_private.account where email = $1)",
+      [office.email],
+    );
+  await endSignIn();
+  await page.getByLabel("Last name").press("Enter");
+  await page.getByLabel("Password").waitFor();
+  await page.keyboard.type(password);
+  await look(page, "sign-in-again", { hasProblem: true });
+  await click(page, "Sign in");
+  await click(page, "Add customer");
+  await page.getByRole("heading", { name: "Halfway" }).waitFor();
+
+  // Without a network nobody can sign in, so the question can be put off.
+  await endSignIn();
+  await page.reload();
+  await click(page, "Not now");
+  await click(page, "Sign in again");
+  await page.getByRole("dialog").getByRole("button", { name: "Close" }).click();
+  await click(page, "Sign out");
+  await fillSignIn(page, field);
+  await page.goto(app.address("/board"));
+  await page.waitForURL(/#\/today/);
+  expect(await page.getByRole("link", { name: "Board" }).count()).toBe(0);
+});
+
+test("a lost network and a crashing screen are shown, and both pass", async () => {
+  const { office } = await app.company();
+  const { id } = await office.create("customer", { lastName: "Abbott" });
+  const page = await app.signIn(office, "/customers", {
+    expected: /ERR_INTERNET_DISCONNECTED|TypeError/,
+  });
+  await page.getByRole("link", { name: "Abbott" }).waitFor();
+  await page.context().setOffline(true);
+  await page.getByRole("banner").getByText("Offline").waitFor();
+  await page.getByRole("link", { name: "Board" }).click();
+  await page.getByText("The week could not be loaded.").waitFor();
+  await look(page, "board-offline", { hasProblem: true });
+  await page.context().setOffline(false);
+  await page.getByRole("rowheader", { name: "Eli Tech" }).waitFor();
+
+  await page.route("**/graphql", (route) =>
+    route.request().postData().includes("CustomerOverview")
+      ? route.fulfill({ json: { data: { customer: {} } } })
+      : route.fallback(),
+  );
+  await page.goto(app.address(`/customers/${id}`));
+  await page.getByRole("heading", { name: "This screen has stopped working" }).waitFor();
+  await look(page, "crash", { hasProblem: true });
+  await page.unrouteAll();
+  await click(page, "Try again");
+  await page.getByRole("heading", { name: "Abbott" }).waitFor();
+});
