@@ -56,6 +56,16 @@ const answer: Effect<CreateChecklistAnswerVariables> = (copy, { input }) => {
   });
   const standing = copy.row("ChecklistAnswer", item?.answerId);
   if (!item || (standing && instant(standing.answeredAt) > instant(given.answeredAt))) return;
+  const values = [
+    given.isTicked,
+    given.text?.trim() || null,
+    given.number,
+    given.choice,
+    given.attachmentId,
+  ];
+  const isComplete = copy.row("Visit", given.visitId)?.completedAt;
+  // Once the visit is complete, a required answer cannot be taken back.
+  if (item.isRequired && isComplete && values.every((value) => value == null)) return;
   copy.update("ChecklistItem", item.id, { answerId: id });
 };
 

@@ -1,24 +1,26 @@
-import { createSync, documentOf } from "./copy.ts";
-import { applyWrite, complete } from "./effects.ts";
-import { FieldgraphError, guarded, hasCode, isInterrupted, toProblem } from "./errors.ts";
+import { createSync } from "./copy.ts";
 import { createKeptFiles } from "./files.ts";
 import { SyncPhone } from "./generated/operations.ts";
 import { blankRows, type PhoneRows } from "./generated/rows.ts";
 import { createHttp } from "./http.ts";
-import { newId } from "./ids.ts";
 import { createLive } from "./live.ts";
+import { createMirror } from "./mirror.ts";
 import { createOnline } from "./online.ts";
 import { createOutbox, type Write } from "./outbox.ts";
 import { createSessions } from "./session.ts";
 import { explained, memoryStore } from "./store.ts";
 import { joinTabs } from "./tabs.ts";
 import { createLoop } from "./turns.ts";
-import type { Client, ClientOptions, ClientState } from "./types.ts";
-import { createView, isSame, load, nothing } from "./view.ts";
+import type { Client, ClientOptions } from "./types.ts";
+import type { Loaded } from "./view.ts";
+import { createWrites } from "./writes.ts";
+
+const isPending = ({ status }: Write): boolean => status === "pending";
+const isSent = ({ status }: Write): boolean => status === "sent";
 
 /**
- * The store is the truth. Each part changes it and calls `changed`, and what the app sees is read back
- * from it, so a change by another tab takes the same way as one by this.
+ * The store is the truth. Each part changes it and calls `changed`, and both what the app sees and what
+ * is done next follow from reading it back. So another tab's change takes the same way as this one's.
  */
 export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Client<Rows> {
   const { timeoutMs = 30_000, pollMs = 60_000, effects = {} } = options;
@@ -26,254 +28,156 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
   const url = options.url.replace(/\/+$/, "");
   const store = explained(options.store ?? memoryStore());
   const keptFiles = createKeptFiles(store);
-  const listeners = new Set<() => void>();
-  const view = createView((copy, write) => applyWrite(copy, write, sync.types, effects));
-  const problems = new Map<string, unknown>();
-  let loaded = nothing;
-  let isOnline = globalThis.navigator?.onLine !== false;
-  let isSyncing = false;
-  let unfollow = (): void => {};
-  let state = {} as ClientState;
+  /** Set while the copy follows the server. */
+  let unfollow: (() => void) | undefined;
 
-  function publish(haveRowsChanged = false): void {
-    const { session, copy, writes } = loaded;
-    const [problem] = problems.values();
-    const next = {
-      user: session?.user ?? null,
-      isExpired: Boolean(session && !session.token),
-      isOnline,
-      isSynced: Boolean(copy?.syncedAt),
-      syncedAt: copy?.syncedAt ?? null,
-      pending: writes.filter(({ status }) => status === "pending"),
-      refused: writes.filter(({ status }) => status === "refused"),
-      problem: problem ? toProblem(problem) : null,
-    };
-    const news = Object.entries(next).filter(([key, value]) => !isSame(value, state[key as never]));
-    if (news.length) state = { ...state, ...Object.fromEntries(news) };
-    if (news.length || haveRowsChanged) for (const listener of [...listeners]) guarded(listener);
-  }
-
-  /** Shows why a part keeps failing, until it works. */
-  const reporting = (part: string, work: () => Promise<void>) => async () => {
-    try {
-      await work();
-      problems.delete(part);
-    } catch (error) {
-      if (!isInterrupted(error) && !hasCode(error, "NO_ANSWER")) problems.set(part, error);
-      throw error;
-    } finally {
-      publish();
-    }
-  };
-
-  const loading = createLoop(
-    reporting("load", async () => {
-      const before = loaded.session;
-      loaded = await load(store, documentOf(sync), loaded, sessions.current);
-      const { session } = loaded;
-      const haveRowsChanged = view.show(loaded);
-      if (session?.owner !== before?.owner) {
-        problems.clear();
-        online.forgetUser();
-        void keptFiles.forgetOthers();
-      }
-      if (session?.id !== before?.id || !session?.token !== !before?.token) resume(true);
-      publish(haveRowsChanged);
-    }),
-  );
-  const reload = (): Promise<void> => loading.run().catch(() => {});
-  // The tab that queued a write may be closed before it is sent.
-  const tabs = joinTabs(
+  const mirror = createMirror({
     store,
-    () =>
-      void reload().then(() => state.pending.length && !state.pending[0]?.error && sending.wake()),
-  );
+    sync,
+    effects,
+    onLoad,
+    current: (one) => sessions.current(one),
+  });
+  const { owner, reload } = mirror;
+  const tabs = joinTabs(store, reload);
   function changed(): Promise<void> {
     tabs.tell();
     return reload();
   }
 
   const send = options.fetch ?? ((...request) => fetch(...request));
-  const http = createHttp(url, { fetch: send, timeoutMs }, setOnline);
-  const sessions = createSessions({ store, http, changed }, tabs.lock("refresh"));
-  const parts = { store, http, sessions, changed };
-  const outbox = createOutbox(parts, tabs.lock("send"), timeoutMs);
-  const catchUp = createSync(parts, sync);
-
-  function owner(): string {
-    if (!loaded.session) throw new FieldgraphError("UNAUTHENTICATED", "Sign in first.");
-    return loaded.session.owner;
-  }
-
-  const sending = createLoop(async () => {
-    const sender = owner();
-    const isShown = () => loaded.session?.owner === sender && Boolean(isSyncing || loaded.copy);
-    let hasSent = false;
-    try {
-      while (await outbox.sendNext(sender, isShown)) hasSent = true;
-    } finally {
-      if (hasSent) live.wake();
-    }
-  });
-
-  const syncing = createLoop(
-    reporting("sync", async () => {
-      const reader = owner();
-      const sent = (await outbox.read(reader)).filter(({ status }) => status === "sent");
-      const keys = new Set(sent.map(({ key }) => key));
-      await catchUp(reader);
-      // Only a sync that began after a write's answer is sure to have its result.
-      if (keys.size) await outbox.remove(reader, ({ key }) => keys.has(key));
-    }),
-  );
-
+  const http = createHttp(url, { fetch: send, timeoutMs }, onContact);
+  const sessions = createSessions({ store, http, changed, reload }, tabs.lock("refresh"));
+  const outbox = createOutbox({ store, http, sessions, changed }, tabs.lock("send"), timeoutMs);
+  const catchUp = createSync({ store, http, sessions, changed }, sync);
   const live = createLive({
     url,
     pollMs,
     WebSocket: options.WebSocket === undefined ? globalThis.WebSocket : options.WebSocket,
     // A socket cannot refresh its token, so a request goes first. It brings the user's rights up to date.
-    token: () => sessions.updateUser(owner()),
-    onRefused(error) {
-      problems.set("live", error);
-      publish();
-    },
+    token: async () => sessions.updateUser(owner()),
+    report: (error) => mirror.report("live", error),
   });
   const ready = reload();
-  const online = createOnline({ http, sessions, live, ready, session: () => loaded.session });
+  const online = createOnline({
+    http,
+    sessions,
+    live,
+    ready,
+    session: () => mirror.loaded().session,
+  });
 
-  function resume(isNew = false): void {
+  const sending = createLoop(
+    mirror.reporting("send", async () => {
+      const sender = owner();
+      function isShown(): boolean {
+        const { session, copy } = mirror.loaded();
+        return session?.owner === sender && Boolean(unfollow ?? copy);
+      }
+      while (await outbox.sendNext(sender, isShown));
+    }),
+  );
+
+  const syncing = createLoop(
+    mirror.reporting("sync", async () => {
+      const reader = owner();
+      const sent = new Set((await outbox.read(reader)).filter(isSent).map(({ key }) => key));
+      await catchUp(reader);
+      // Only a sync that began after a write's answer is sure to have its result.
+      if (sent.size) await outbox.remove(reader, ({ key }) => sent.has(key));
+    }),
+  );
+
+  function onLoad({ session, writes }: Loaded, { session: was, writes: were }: Loaded): void {
+    if (session?.owner !== was?.owner) {
+      online.forgetUser();
+      void keptFiles.forgetOthers();
+    }
+    if (session?.id !== was?.id || !session?.token !== !was?.token) resume(true);
+    const [first, firstBefore] = [writes.find(isPending), were.find(isPending)];
+    if (first && first.key !== firstBefore?.key) sending.wake();
+    // Once the outbox is empty or stuck, and not after each of its writes.
+    const isStuckNow = first?.error && !(firstBefore?.error && first.key === firstBefore.key);
+    if ((firstBefore && !first) || (isStuckNow && writes.some(isSent))) live.wake();
+  }
+
+  function onContact(isReached: boolean): void {
+    const isBack = isReached && !mirror.state().isOnline;
+    mirror.setOnline(isReached);
+    if (isBack) sending.wake();
+  }
+
+  function resume(isNew: boolean): void {
     sending.wake();
     live.resume(isNew);
   }
 
-  function setOnline(isReached: boolean): void {
-    if (isReached === isOnline) return;
-    isOnline = isReached;
-    publish();
-  }
-
   const events = Object.entries<() => void>({
-    online: () => resume(true),
-    offline: () => setOnline(false),
-    focus: () => void reload().then(() => resume()),
+    online() {
+      mirror.setOnline(true);
+      resume(true);
+    },
+    offline: () => mirror.setOnline(false),
+    // A tab in the background may have been frozen, and have missed both events and other tabs' news.
+    visibilitychange() {
+      if (!globalThis.document?.hidden) void reload().then(() => resume(false));
+    },
   });
   for (const [name, listener] of events) globalThis.addEventListener?.(name, listener);
 
-  /** For the user whom the app shows at the call, whoever has signed in by the time that it is stored. */
-  async function queue(write: Omit<Write, "status">, file?: Blob): Promise<void> {
-    const shown = loaded.session?.owner;
-    await ready;
-    await outbox.add(shown ?? owner(), { ...write, status: "pending" }, file);
-    sending.wake();
-  }
-
-  async function thenSend(edit: Promise<void>): Promise<void> {
-    await edit;
-    sending.wake();
-  }
-
-  publish();
   return {
     ready,
     get state() {
-      return state;
+      return mirror.state();
     },
-    subscribe(listener) {
-      const own = (): void => listener();
-      listeners.add(own);
-      return () => void listeners.delete(own);
-    },
+    subscribe: mirror.subscribe,
+    rows: mirror.rows as never,
+    row: mirror.row as never,
+    request: online.request as Client["request"],
+    watch: online.watch as Client["watch"],
+    fetch: online.fetch,
+    ...createWrites({
+      store,
+      keptFiles,
+      outbox,
+      mirror,
+      ready,
+      types: sync.types,
+      fetch: online.fetch,
+    }),
 
     signIn: sessions.signIn,
     signInWithKey: sessions.signInWithKey,
     enterCompany: (tenantId) => ready.then(() => sessions.enterCompany(owner(), tenantId)),
     async signOut() {
       await ready;
-      const { session } = loaded;
-      try {
-        await sessions.signOut(session);
-      } finally {
-        if (session)
-          await outbox.remove(session.owner, ({ status }) => status === "sent").catch(() => {});
-      }
+      const { session } = mirror.loaded();
+      await sessions.signOut(session).catch((error) => {
+        mirror.blank();
+        throw error;
+      });
+      await keptFiles.forgetOthers();
+      if (session) await outbox.remove(session.owner, isSent);
     },
-
-    request: online.request as Client["request"],
-    watch: online.watch as Client["watch"],
-    fetch: online.fetch,
 
     startSync() {
-      if (!isSyncing) unfollow = live.follow({ types: sync.types, wake: syncing.wake });
-      isSyncing = true;
-      syncing.wake();
+      unfollow ??= live.follow({ types: sync.types, wake: syncing.wake });
+      void ready.then(syncing.wake);
     },
     stopSync() {
-      unfollow();
-      isSyncing = false;
+      unfollow?.();
+      unfollow = undefined;
+      syncing.rest();
     },
     async sync() {
       await reload();
       // A stuck write must not keep the copy behind.
       await sending.run().finally(syncing.run);
     },
-    rows: view.rows as never,
-    row: view.row as never,
-
-    async enqueue(operation, given, { key = newId(), about } = {}) {
-      const { name, kind } = operation;
-      if (kind !== "mutation")
-        throw new FieldgraphError("BAD_USER_INPUT", `${name} is not a mutation.`);
-      if (!/^[!-~]{1,255}$/.test(key))
-        throw new FieldgraphError(
-          "BAD_USER_INPUT",
-          "A key has 1 to 255 ASCII characters, and no space.",
-        );
-      const variables = JSON.parse(JSON.stringify(given ?? {}));
-      const queuedAt = new Date().toISOString();
-      complete(name, variables, sync.types, queuedAt);
-      await queue({ key, name, operation, variables, queuedAt, about });
-      return key;
-    },
-    async upload(content, { id = newId(), kind = "PHOTO", ...rest }, { about } = {}) {
-      const queuedAt = new Date().toISOString();
-      if (kind === "SIGNATURE") rest.signedAt ??= queuedAt;
-      const given = Object.fromEntries(Object.entries(rest).filter(([, value]) => value != null));
-      const variables = { ...given, id, kind, contentType: content.type, byteSize: content.size };
-      await queue({ key: newId(), name: "Upload", variables, queuedAt, about }, content);
-      return id;
-    },
-    async file(id) {
-      await ready;
-      const write = loaded.writes.find((one) => !one.operation && one.variables.id === id);
-      // Only while it is in the copy, which says that this user may still see it.
-      const keeper = loaded.copy && view.row("Attachment", id) && owner();
-      const kept = keeper && (await keptFiles.get(keeper, id));
-      if (kept) return kept;
-      const queued = write && (await store.getFile(write.key));
-      const file =
-        queued ?? (await (await online.fetch(`/attachments/${encodeURIComponent(id)}`)).blob());
-      if (keeper) await keptFiles.keep(keeper, id, file);
-      return file;
-    },
-    retry: async (...keys) =>
-      thenSend(
-        outbox.mark(owner(), ({ key, status }) => status === "refused" && keys.includes(key), {
-          status: "pending",
-          error: undefined,
-        }),
-      ),
-    setAside: async (key) =>
-      thenSend(
-        outbox.mark(owner(), (write) => write.key === key && write.error, { status: "refused" }),
-      ),
-    discard: async (key) =>
-      thenSend(outbox.remove(owner(), (write) => write.key === key && write.error)),
-
     close() {
-      for (const part of [http, tabs, live, online]) part.close();
-      for (const loop of [loading, sending, syncing]) loop.stop();
+      for (const part of [http, tabs, live, online, mirror]) part.close();
+      for (const loop of [sending, syncing]) loop.stop();
       for (const [name, listener] of events) globalThis.removeEventListener?.(name, listener);
-      listeners.clear();
     },
   };
 }

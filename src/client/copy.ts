@@ -82,6 +82,7 @@ export function createSync(
       next.lastKeys = rows.map(({ key }) => key);
     }
     if (!hasMore) Object.assign(next, { shown: copy.filling, syncedAt: new Date().toISOString() });
+    if (next.shown !== copy.shown) next.lastKeys = [];
     const old = next.shown === copy.shown ? [] : [{ clear: `copy/${copy.shown}/` }];
     return [...old, ...rows, { key: "copy", value: next }];
   }

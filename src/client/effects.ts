@@ -1,7 +1,7 @@
 import { checklistEffects, isPlaceholder } from "./checklist-effects.ts";
 import type { AnyRows, Draft } from "./draft.ts";
 import type { PhoneRows } from "./generated/rows.ts";
-import { newId } from "./ids.ts";
+
 import type { Write } from "./outbox.ts";
 import { visitEffects } from "./visit-effects.ts";
 
@@ -24,15 +24,19 @@ function conventionOf(name: string, types: string[]) {
 const steps = /^(Mark(Visit)?OnMyWay|(Start|Complete)(Visit|Job)|Clock(In|Out))$/;
 
 /** Adds what a write needs if it is to wait: the new row's id, and the time at which it happened. */
-export function complete(name: string, variables: Values, types: string[], now: string): void {
+export function complete(
+  { name, variables, queuedAt: now }: Pick<Write, "name" | "variables" | "queuedAt">,
+  types: string[],
+  id: string,
+): void {
   const input = variables.input as Values | undefined;
   if (!input) return;
   if (steps.test(name)) input.at ??= now;
-  if (name === "ClockIn" || name === "AddVisit") input.id ??= newId();
+  if (name === "ClockIn" || name === "AddVisit") input.id ??= id;
   const convention = conventionOf(name, types);
   const row = convention?.verb === "Create" && (input[convention.field] as Values | undefined);
   if (!row) return;
-  row.id ??= newId();
+  row.id ??= id;
   if (name === "CreateNote") row.writtenAt ??= now;
   if (name !== "CreateChecklistAnswer") return;
   row.answeredAt ??= now;
@@ -46,7 +50,7 @@ function defaults(copy: Draft, type: string, row: Values, { queuedAt }: Write): 
   if (type === "Note") return { authorId: id, authorName: employee?.fullName };
   if (type === "TimeEntry") return { employeeId: id, kind: "WORK", isRunning: !row.endedAt };
   if (type === "Job")
-    return { estimateStatus: "UNSCHEDULED", jobStatus: "UNSCHEDULED", invoiceStatus: "PENDING" };
+    return { estimateStatus: "UNSCHEDULED", jobStatus: "UNSCHEDULED", invoiceStatus: "OPEN" };
   if (type === "Customer") {
     const person = [row.firstName, row.lastName].filter(Boolean).join(" ");
     return { displayName: row.companyName || person, type: "RESIDENTIAL", isActive: true };
@@ -60,13 +64,21 @@ function defaults(copy: Draft, type: string, row: Values, { queuedAt }: Write): 
     itemType: item?.itemType ?? "SERVICE",
     itemUomCode: item?.itemUomCode,
     unitPrice: item?.unitPrice,
-    isTaxable: item?.isTaxable ?? true,
+    isTaxable: item?.isTaxable,
     isBillable: true,
     quantity: "1",
     lineNumber: String(
       Math.floor(Math.max(0, ...lines.map((line) => Number(line.lineNumber)))) + 1,
     ),
   };
+}
+
+/** A patch changes only the custom fields that it names. */
+function patched(row: Values | undefined, patch: Values): Values {
+  if (!patch.customFields) return patch;
+  const merged = { ...(row?.customFields as Values), ...patch.customFields };
+  const kept = Object.entries(merged).filter(([, value]) => value !== null && value !== "");
+  return { ...patch, customFields: kept.length ? Object.fromEntries(kept) : null };
 }
 
 function byConvention(copy: Draft<AnyRows>, write: Write, types: string[]): void {
@@ -81,7 +93,7 @@ function byConvention(copy: Draft<AnyRows>, write: Write, types: string[]): void
     const values = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== null));
     copy.create(type, { ...defaults(copy as never, type, given, write), ...values, id });
   }
-  if (verb === "Update") copy.update(type, id, input.patch ?? {});
+  if (verb === "Update") copy.update(type, id, patched(before, input.patch ?? {}));
   if (verb === "Delete") copy.delete(type, id);
   if (verb === "Restore") copy.restore(type, id);
 
@@ -103,10 +115,12 @@ const shipped: Record<string, Effect> = { ...visitEffects, ...checklistEffects, 
 /** A team's effect takes the place of the shipped one, and that of the convention. */
 export function applyWrite(
   copy: Draft<AnyRows>,
-  write: Write,
+  stored: Write,
   types: string[],
   own: Record<string, unknown>,
 ): void {
+  const write: Write = stored.isAsGiven ? JSON.parse(JSON.stringify(stored)) : stored;
+  if (stored.isAsGiven) complete(write, types, `pending ${write.key}`);
   const effect = (own[write.name] ?? shipped[write.name]) as Effect<unknown, AnyRows> | undefined;
   if (effect) effect(copy, write.variables, write);
   else byConvention(copy, write, types);

@@ -2,7 +2,7 @@ export { createClient } from "./client.ts";
 export type { SyncDocument } from "./copy.ts";
 export type { Draft, Row } from "./draft.ts";
 export type { Effect } from "./effects.ts";
-export { FieldgraphError, type Problem } from "./errors.ts";
+export { FieldgraphError, isTemporary, type Problem } from "./errors.ts";
 export type { PhoneRows } from "./generated/rows.ts";
 export { newId } from "./ids.ts";
 export { indexedDbStore } from "./indexed-db.ts";

@@ -31,17 +31,19 @@ export function indexedDbStore(name: string): Store {
   const store: Store = {
     name,
     get: (keys) =>
-      withDatabase((database) => {
-        const entries = database.transaction("entries").store;
-        return Promise.all(keys.map((key) => entries.get(key)));
+      withDatabase(async (database) => {
+        const { store: entries, done } = database.transaction("entries");
+        const [, ...values] = await Promise.all([done, ...keys.map((key) => entries.get(key))]);
+        return values;
       }),
     list: (prefix) =>
       withDatabase(async (database) => {
-        const entries = database.transaction("entries").store;
+        const { store: entries, done } = database.transaction("entries");
         const range = under(prefix);
         const [keys, values] = await Promise.all([
           entries.getAllKeys(range),
           entries.getAll(range),
+          done,
         ]);
         return keys.map((key, i) => [key as string, values[i]]);
       }),

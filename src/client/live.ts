@@ -15,12 +15,12 @@ export interface LiveOptions {
   pollMs: number;
   /** A token that the server has just taken. */
   token(): Promise<string>;
-  /** Learns that the server has refused the subscription, as it does for a type that it does not know. */
-  onRefused(error: FieldgraphError): void;
+  /** Learns whether the server has refused the subscription, as it does for a type that it does not know. */
+  report(error?: FieldgraphError): void;
 }
 
 /** Wakes followers when rows of their types change. All share one subscription, and a slow poll backs it up. */
-export function createLive({ url, WebSocket, pollMs, token, onRefused }: LiveOptions) {
+export function createLive({ url, WebSocket, pollMs, token, report }: LiveOptions) {
   const followers = new Set<Follower>();
   const due = new Set<Follower>();
   let connection: { types: string[]; end(): void } | undefined;
@@ -47,6 +47,7 @@ export function createLive({ url, WebSocket, pollMs, token, onRefused }: LiveOpt
 
   function poll(): void {
     after("poll", pollMs, () => {
+      if (!WebSocket) token().catch(() => {});
       wake();
       poll();
     });
@@ -59,8 +60,10 @@ export function createLive({ url, WebSocket, pollMs, token, onRefused }: LiveOpt
   }
 
   async function connect(): Promise<void> {
-    const types = [...new Set([...followers].flatMap((follower) => follower.types))];
-    if (!WebSocket || types.every((type) => connection?.types.includes(type))) return;
+    const wanted = [...followers].flatMap((follower) => follower.types);
+    if (!WebSocket || wanted.every((type) => connection?.types.includes(type))) return;
+    // With the old types kept, going back and forth between screens needs no further connection.
+    const types = [...new Set([...wanted, ...(connection?.types ?? [])])];
     disconnect();
     const mine = { types, end() {} };
     connection = mine;
@@ -71,7 +74,7 @@ export function createLive({ url, WebSocket, pollMs, token, onRefused }: LiveOpt
       if (isInterrupted(cause)) return;
       const error = Array.isArray(cause) ? cause[0] : undefined;
       if (error?.extensions?.code === "BAD_USER_INPUT")
-        onRefused(new FieldgraphError("BAD_USER_INPUT", error.message, error.extensions));
+        report(new FieldgraphError("BAD_USER_INPUT", error.message, error.extensions));
       after("connect", backOff(failures++), connect);
     }
 
@@ -89,10 +92,11 @@ export function createLive({ url, WebSocket, pollMs, token, onRefused }: LiveOpt
         on: {
           // The protocol does not say when a subscription has begun, so ask once more a little later.
           connected() {
-            wake();
+            if (failures) wake();
             after("begun", 1000, () => {
               if (connection !== mine) return;
               failures = 0;
+              report();
               wake();
             });
           },
@@ -135,11 +139,12 @@ export function createLive({ url, WebSocket, pollMs, token, onRefused }: LiveOpt
       poll();
       return () => {
         followers.delete(follower);
-        if (!followers.size) rest();
+        // The next screen may follow in the same turn.
+        if (!followers.size) setTimeout(() => followers.size || rest());
       };
     },
     /** Connects now if it was waiting to. With `isNew`, it does so for another sign-in or network. */
-    resume(isNew = false): void {
+    resume(isNew: boolean): void {
       if (isNew) disconnect();
       after("follow", 0, connect);
       wake();

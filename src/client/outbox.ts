@@ -17,6 +17,8 @@ export interface Write {
   queuedAt: string;
   /** The app's own words for it, to show when the rows that it names have left the copy. Never sent. */
   about?: Record<string, string | undefined>;
+  /** Has the caller's own key, so no id or time was added to its variables. */
+  isAsGiven?: true;
   /** A `sent` write goes on showing in the copy until a sync has brought its result. */
   status: "pending" | "refused" | "sent";
   /** Why it was refused. On a pending write, why the last attempt failed. */
@@ -120,17 +122,21 @@ export function createOutbox(
     remove,
     add: (owner: string, write: Write, file?: Blob) =>
       inTurn(async () => {
-        if ((await read(owner)).some(({ key }) => key === write.key)) return;
+        const isQueued = (writes: Write[]) => writes.some(({ key }) => key === write.key);
         if (file) await store.setFile(write.key, file);
-        await save(owner, (writes) => [...writes, write]).catch(async (error) => {
-          if (file) await store.setFile(write.key).catch(() => {});
-          throw error;
-        });
+        await save(owner, (writes) => (isQueued(writes) ? writes : [...writes, write])).catch(
+          async (error) => {
+            if (file) await store.setFile(write.key).catch(() => {});
+            throw error;
+          },
+        );
       }),
     sendNext: (owner: string, isShown: () => boolean) =>
       oneSenderAtATime(() => sendNext(owner, isShown)),
   };
 }
+
+export type Outbox = ReturnType<typeof createOutbox>;
 
 /** `encodeURIComponent` throws on half an emoji, as is left when a caption is cut short. */
 const encode = (value: unknown): string =>

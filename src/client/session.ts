@@ -38,6 +38,13 @@ export interface Session {
   entered?: { tenantId: string; token?: string };
 }
 
+interface Context {
+  store: Store;
+  http: Http;
+  changed(): Promise<void>;
+  reload(): Promise<void>;
+}
+
 type Pair = { jwtToken: string | null; refreshToken: string | null } | null;
 
 /** A token lasts 15 minutes. */
@@ -53,7 +60,7 @@ export const userChanged = () =>
 
 /** The store says who is signed in, since another tab may change that at any time. */
 export function createSessions(
-  { store, http, changed }: { store: Store; http: Http; changed(): Promise<void> },
+  { store, http, changed, reload }: Context,
   oneRefreshAtATime: InTurn,
 ) {
   /** What a failing store did not take: new tokens above all, since the old ones are spent. */
@@ -61,16 +68,18 @@ export function createSessions(
 
   function current(stored: unknown): Session | undefined {
     const session = stored as Session | undefined;
-    const isBehind = session?.id === unsaved?.over.id && session?.token === unsaved?.over.token;
+    const isBehind =
+      session?.id === unsaved?.over.id && session?.refreshToken === unsaved?.over.refreshToken;
     return unsaved && isBehind ? unsaved.session : session;
   }
   const read = async () => current((await store.get(["session"]))[0]);
 
   async function of(owner: string): Promise<Session> {
     const session = await read();
-    if (session?.owner !== owner) throw userChanged();
-    if (!session.token) throw expired();
-    return session;
+    if (session?.owner === owner && session.token) return session;
+    // That may be another tab's doing, and news to this one.
+    await reload();
+    throw session?.owner === owner ? expired() : userChanged();
   }
 
   /** Changes nothing if another sign-in has taken this one's place. */
@@ -115,7 +124,9 @@ export function createSessions(
   const renew = (stale: Session): Promise<Session> =>
     oneRefreshAtATime(async () => {
       let session = await of(stale.owner);
-      if (bearer(session) && bearer(session) !== bearer(stale)) return session;
+      const isNewer =
+        session.refreshToken !== stale.refreshToken || bearer(session) !== bearer(stale);
+      if (bearer(session) && isNewer) return session;
       const { refreshToken, entered } = session;
       try {
         const tokens = tokensOf(refreshToken ? await trade(refreshToken) : null);
@@ -146,8 +157,12 @@ export function createSessions(
       return await send(bearer(session) ?? "");
     } catch (error) {
       if (!hasCode(error, "UNAUTHENTICATED")) throw error;
-      return send(bearer(await renew(session)) ?? "");
     }
+    return send(bearer(await renew(session)) ?? "").catch((error) => {
+      if (!hasCode(error, "UNAUTHENTICATED")) throw error;
+      // The next attempt tells a sign-in that has just ended from servers that disagree.
+      throw new FieldgraphError("UNAVAILABLE", "The server has refused a token that it just gave.");
+    });
   }
 
   async function describe(token: string | undefined) {

@@ -5,7 +5,7 @@ export type Edit = { key: string; value: unknown } | { clear: string };
 
 /** Where a client keeps its sign-in, copy and outbox. Values are plain JSON, and are never changed in place. */
 export interface Store {
-  /** The same in each tab that shares the store, so that they can take turns and tell each other. */
+  /** Give a name only if several tabs share the store. By it they take turns, and tell each other of changes. */
   name?: string;
   /** The values of these keys at one moment, with undefined for a missing one. */
   get(keys: string[]): Promise<unknown[]>;

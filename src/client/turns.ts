@@ -30,6 +30,8 @@ export interface Loop {
   run(): Promise<void>;
   /** The same, for a caller who does not wait. */
   wake(): void;
+  /** Calls off the next try after a failure. */
+  rest(): void;
   stop(): void;
 }
 
@@ -66,6 +68,10 @@ export function createLoop(work: () => Promise<void>, mayRetry = (_: unknown) =>
   return {
     run,
     wake,
+    rest() {
+      limited = undefined;
+      clearTimeout(timer);
+    },
     stop() {
       isStopped = true;
       clearTimeout(timer);

@@ -25,9 +25,12 @@ function beReactNative() {
   for (const [holder, name] of lacking) {
     const usual = Object.getOwnPropertyDescriptor(holder, name);
     if (!usual) continue;
-    const value = holder[name];
+    let value = holder[name];
     Object.defineProperty(holder, name, {
       configurable: true,
+      set(next) {
+        value = next;
+      },
       get: () => (isClient() ? void missed.add(name) : value),
     });
     onTestFinished(() => void Object.defineProperty(holder, name, usual));
@@ -45,7 +48,13 @@ test("a day's work shows offline, across a restart, as the server then records i
   const itemId = await addItem(admin, { itemName: "Valve", unitPrice: "40.00" });
   const network = await startNetwork(server);
   const missed = beReactNative();
-  const store = { ...memoryStore(), name: "phone" };
+  const files = new Map();
+  const store = {
+    ...memoryStore(),
+    name: "phone",
+    getFile: async (id) => files.get(id),
+    setFile: async (id, file) => void (file ? files.set(id, file) : files.delete(id)),
+  };
   let phone = await signedIn(network, tech, store);
   phone.startSync();
   await until(phone, (state) => state.isSynced);
@@ -136,7 +145,7 @@ test("a day's work shows offline, across a restart, as the server then records i
   expect((await phone.file(attachmentId)).size).toBe(photo().size);
 
   const shown = new Set();
-  phone.subscribe(() => shown.add(JSON.stringify(screen())));
+  const unsubscribe = phone.subscribe(() => shown.add(JSON.stringify(screen())));
   network.mend();
   phone.startSync();
   await phone.sync();
@@ -145,5 +154,10 @@ test("a day's work shows offline, across a restart, as the server then records i
   expect(phone.row("Job", jobId).invoiceTotalAmount).toBe("80.00");
   expect(phone.rows("ChecklistItem").filter((item) => item.isPending)).toEqual([]);
   expect(await (await phone.file(attachmentId)).bytes()).toEqual(await photo().bytes());
+  network.cut();
+  expect((await phone.file(attachmentId)).size).toBe(photo().size);
+  unsubscribe();
+  await phone.signOut();
+  await expect.poll(async () => [await store.list(""), files]).toEqual([[], new Map()]);
   expect([...missed].sort()).toEqual(["BroadcastChannel", "crypto", "navigator"]);
 });

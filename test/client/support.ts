@@ -1,9 +1,11 @@
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { connect } from "node:net";
 import { buffer } from "node:stream/consumers";
 import { onTestFinished } from "vitest";
 import { SyncPhone } from "../../src/client/generated/operations.ts";
+import { blankRows } from "../../src/client/generated/rows.ts";
 import { createClient, memoryStore } from "../../src/client/index.ts";
 import { hire, password } from "../support/client.ts";
 import { samplePng } from "../support/images.ts";
@@ -18,6 +20,7 @@ export const photo = () => new Blob([samplePng()], { type: "image/png" });
  */
 export async function startNetwork(server) {
   const sockets = new Set();
+  const singles = new Map();
   const network = {
     url: "",
     seen: [],
@@ -25,14 +28,7 @@ export async function startNetwork(server) {
     isDown: false,
     named: (name) => network.seen.filter((request) => request.name === name),
     /** Applies `rule` to the next request of this name. */
-    once(name, rule) {
-      const usual = network.rule;
-      network.rule = (request) => {
-        if (request.name !== name) return usual?.(request);
-        network.rule = usual;
-        return typeof rule === "function" ? rule(request) : rule;
-      };
-    },
+    once: (name, rule) => void singles.set(name, rule),
     /** Keeps back the answer to the next request of this name. Gives the function that lets it go. */
     hold: (name) =>
       new Promise((arrived) =>
@@ -78,7 +74,9 @@ export async function startNetwork(server) {
       forward,
     };
     network.seen.push(request);
-    const verdict = await network.rule?.(request);
+    const rule = singles.get(request.name) ?? network.rule;
+    singles.delete(request.name);
+    const verdict = typeof rule === "function" ? await rule(request) : rule;
     if (verdict === "lose") await forward();
     if (verdict !== "lose" && verdict !== "drop") return verdict || forward();
   }
@@ -164,4 +162,46 @@ export async function serverRows(user) {
     for (const { type, id, node } of page.changes) if (node) rows[`${type} ${id}`] = node.version;
   }
   return rows;
+}
+
+/** The rows in a file of examples/offline-client.ts, by "Type id". */
+export function rowsInFile(file) {
+  const { entries } = JSON.parse(readFileSync(file, "utf8"));
+  const rows = Object.entries(entries).filter(([key]) => key.startsWith("copy/"));
+  return Object.fromEntries(rows.map(([key, row]) => [key.split("/").slice(2).join(" "), row]));
+}
+
+export const versionsOf = (rows) =>
+  Object.fromEntries(Object.entries(rows).map(([key, { version }]) => [key, version]));
+
+export const copyOf = (client) =>
+  Object.fromEntries(
+    Object.keys(blankRows).flatMap((type) =>
+      client.rows(type).map((row) => [`${type} ${row.id}`, row.version]),
+    ),
+  );
+
+/** A store in memory that takes only deletions while `isFull`, and does nothing while `isBroken`. */
+export function failingStore() {
+  const entries = new Map();
+  const memory = memoryStore(entries);
+  function check(isGrowing = false) {
+    if (store.isBroken) throw new Error("The disk is gone.");
+    if (store.isFull && isGrowing) throw new DOMException("Full", "QuotaExceededError");
+  }
+  const store = {
+    ...memory,
+    entries,
+    isFull: false,
+    isBroken: false,
+    get: async (keys) => check() ?? memory.get(keys),
+    setFile: async (id, content) => check(Boolean(content)) ?? memory.setFile(id, content),
+    update: (keys, change) =>
+      memory.update(keys, (values) => {
+        const edits = change(values);
+        check(edits.some(({ value }) => value !== undefined));
+        return edits;
+      }),
+  };
+  return store;
 }

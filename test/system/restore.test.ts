@@ -3,6 +3,7 @@ import { readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { packagePath } from "../../src/platform/package.ts";
+import { rowsInFile, serverRows, versionsOf } from "../client/support.ts";
 import { firstMigrations, rightsOf } from "../installation/support.ts";
 import { start, temporaryFolder } from "../process/harness.ts";
 import { createClient, password, signIn } from "../support/client.ts";
@@ -46,7 +47,8 @@ test("the manual's backup and restore move a company to a new server and owner, 
       file,
     ];
     expect(await start(process.execPath, args, { cwd: shell.cwd }).ended).toMatchObject(clean);
-    return JSON.parse(readFileSync(join(shell.cwd, file), "utf8"));
+    const path = join(shell.cwd, file);
+    return { ...JSON.parse(readFileSync(path, "utf8")), rows: rowsInFile(path) };
   }
   const first = await launch(["start"], { ...before, FIELDGRAPH_DEMO: "on" });
   const { jwtToken } = await createClient(first.url).mutate(
@@ -88,18 +90,13 @@ test("the manual's backup and restore move a company to a new server and owner, 
   const { id: newId } = await moved.create("customer", { lastName: "After the restore" });
   const synced = await phone(second.url, "phone.json");
   expect(synced).toMatchObject({ queue: [], refused: [] });
+  expect(Object.keys(synced.entries).filter((key) => key.startsWith("outbox/"))).toEqual([]);
   const keys = Object.keys(synced.rows);
   expect(keys).toEqual(expect.arrayContaining([...Object.keys(dumped.rows), `Customer ${newId}`]));
   expect(synced.rows[`Customer ${customer.id}`]).toMatchObject(customer);
   expect(keys).not.toContain(`Customer ${lostId}`);
 
-  const query = readFileSync(packagePath("operations", "sync", "sync.graphql"), "utf8");
-  const truth = {};
-  for (let page = { hasMore: true }; page.hasMore; ) {
-    page = (await moved.ok(query, { after: page.cursor, first: 500 })).sync;
-    for (const { type, id, node } of page.changes) if (node) truth[`${type} ${id}`] = node;
-  }
-  expect(synced.rows).toEqual(truth);
+  expect(versionsOf(synced.rows)).toEqual(await serverRows(moved));
 }, 300_000);
 
 test("after a bare pg_restore that skips every grant and policy, a server refuses to start until migrate has run", async () => {

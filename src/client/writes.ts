@@ -1,0 +1,83 @@
+import { complete } from "./effects.ts";
+import { FieldgraphError } from "./errors.ts";
+import type { createKeptFiles } from "./files.ts";
+import { newId } from "./ids.ts";
+import type { Mirror } from "./mirror.ts";
+import type { Outbox, Write } from "./outbox.ts";
+import type { Store } from "./store.ts";
+import type { Client } from "./types.ts";
+
+interface Context {
+  store: Store;
+  keptFiles: ReturnType<typeof createKeptFiles>;
+  outbox: Outbox;
+  mirror: Mirror;
+  ready: Promise<void>;
+  types: string[];
+  fetch: Client["fetch"];
+}
+
+type Writes = Pick<Client, "enqueue" | "upload" | "file" | "retry" | "setAside" | "discard">;
+
+const badInput = (message: string) => new FieldgraphError("BAD_USER_INPUT", message);
+
+/** The client's methods for the outbox. */
+export function createWrites(context: Context): Writes {
+  const { store, keptFiles, outbox, mirror, ready, types, fetch } = context;
+  /** For the user whom the app shows at the call, whoever has signed in by the time that it is stored. */
+  async function queue(write: Omit<Write, "status">, file?: Blob): Promise<void> {
+    const shown = mirror.loaded().session?.owner;
+    await ready;
+    await outbox.add(shown ?? mirror.owner(), { ...write, status: "pending" }, file);
+  }
+  const hasFailed = (key: string) => (write: Write) => write.key === key && write.error;
+
+  return {
+    async enqueue(operation, given, { key, about } = {}) {
+      const { name, kind } = operation;
+      if (kind !== "mutation") throw badInput(`${name} is not a mutation.`);
+      if (key !== undefined && !/^[!-~]{1,255}$/.test(key))
+        throw badInput("A key must have 1 to 255 ASCII characters, and no space.");
+      const variables = JSON.parse(JSON.stringify(given ?? {}));
+      const queuedAt = new Date().toISOString();
+      // The server may have seen a caller's own key, and takes it again only with the same variables.
+      if (!key) complete({ name, variables, queuedAt }, types, newId());
+      const write = { key: key ?? newId(), name, operation, variables, queuedAt, about };
+      await queue(key ? { ...write, isAsGiven: true } : write);
+      return write.key;
+    },
+
+    async upload(content, parameters, { about } = {}) {
+      const queuedAt = new Date().toISOString();
+      const id = parameters.id ?? newId();
+      const kind = parameters.kind ?? "PHOTO";
+      const variables = {
+        ...(kind === "SIGNATURE" && { signedAt: queuedAt }),
+        ...Object.fromEntries(Object.entries(parameters).filter(([, value]) => value != null)),
+        ...{ id, kind, contentType: content.type, byteSize: content.size },
+      };
+      await queue({ key: newId(), name: "Upload", variables, queuedAt, about }, content);
+      return id;
+    },
+
+    async file(id) {
+      await ready;
+      const write = mirror.loaded().writes.find((one) => !one.operation && one.variables.id === id);
+      // Only while it is in the copy, which says that this user may still see it.
+      const keeper = mirror.loaded().copy && mirror.row("Attachment", id) && mirror.owner();
+      const kept = keeper && (await keptFiles.get(keeper, id));
+      if (kept) return kept;
+      const queued = write && (await store.getFile(write.key));
+      const file = queued ?? (await (await fetch(`/attachments/${encodeURIComponent(id)}`)).blob());
+      if (keeper) await keptFiles.keep(keeper, id, file);
+      return file;
+    },
+
+    async retry(...keys) {
+      const isChosen = ({ key, status }: Write) => status === "refused" && keys.includes(key);
+      await outbox.mark(mirror.owner(), isChosen, { status: "pending", error: undefined });
+    },
+    setAside: async (key) => outbox.mark(mirror.owner(), hasFailed(key), { status: "refused" }),
+    discard: async (key) => outbox.remove(mirror.owner(), hasFailed(key)),
+  };
+}
