@@ -15,7 +15,7 @@ import { addJob } from "../support/work.ts";
 export const photo = () => new Blob([samplePng()], { type: "image/png" });
 
 /**
- * A network in front of a server. `rule` gets each request as `{ name, variables, token, key, forward }`.
+ * A network in front of a server. `rule` gets each request as `{ name, variables, path, token, key, forward }`.
  * It gives "drop" to lose the request, "lose" to lose the answer, an answer of its own, or nothing.
  */
 export async function startNetwork(server) {
@@ -68,6 +68,7 @@ export async function startNetwork(server) {
     const request = {
       name: sent.operationName ?? (req.method === "POST" ? "Upload" : "Download"),
       variables: sent.variables ?? Object.fromEntries(new URL(req.url, server.url).searchParams),
+      path: req.url,
       token: req.headers.authorization?.slice(7),
       key: req.headers["idempotency-key"],
       at: performance.now(),

@@ -6,8 +6,6 @@ import { useAction, useClientState, useCompany } from "../shared/hooks.ts";
 import { changes, StatusLine } from "./on-device.tsx";
 import { Picture } from "./photos.tsx";
 
-const inputOf = ({ variables }: Write) => (variables.input ?? {}) as Record<string, unknown>;
-
 const visitStates: Record<string, string> = {
   CANCELLED: "The office had cancelled this visit. If it reopens it, send this again.",
   UNSCHEDULED: "The office had taken this visit off the calendar. If it books it, send this again.",
@@ -31,7 +29,8 @@ function reasonOf({ name, error }: Write & { error: Refusal }): string {
 /** Hours are owed even if their visit was given to someone else. Each step keeps its time and its order. */
 async function sendHoursWithoutVisit() {
   for (const write of client.state.refused.filter(({ name }) => name.startsWith("Clock"))) {
-    const input = { ...inputOf(write), visitId: undefined };
+    const input = { ...(write.variables.input as { visitId?: string }) };
+    if (write.error.field === "visitId") delete input.visitId;
     const options = { key: `${write.key}+`, about: { ...write.about, place: undefined } };
     await client.enqueue(write.operation as Operation, { input }, options);
     await client.discard(write.key);

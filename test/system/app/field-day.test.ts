@@ -25,7 +25,7 @@ test("a day's work is done offline, across a reload, and arrives once although a
     instructions: "Mind the dog.",
     arrivalWindowMinutes: 30,
   });
-  const { page, network, sees, press, follow, reconnect, photo, draw } = await openPhone(
+  const { page, network, sees, press, confirm, follow, reconnect, photo, draw } = await openPhone(
     app,
     field,
   );
@@ -55,7 +55,7 @@ test("a day's work is done offline, across a reload, and arrives once although a
   await press("End break");
 
   await press("Add a checklist");
-  await press("Furnace check");
+  await confirm("Furnace check");
   await page.getByLabel("Findings").fill("Sooty burner");
   await page.getByLabel("Pressure").fill("3.5");
   await page.getByLabel("Filter").focus();
@@ -79,10 +79,10 @@ test("a day's work is done offline, across a reload, and arrives once although a
   await look(page, "visit-line");
   await press("Air filter");
   await page.getByLabel("Quantity").fill("2");
-  await press("Add line");
+  await confirm("Add line");
   await press("Add a line");
   await page.getByLabel("Work or part").fill("Cleaned the burner");
-  await press("Add line");
+  await confirm("Add line");
   await page.getByLabel("New note").fill("Needs a new flue next year.");
   await press("Add note");
   await press("Get a signature");
@@ -105,12 +105,19 @@ test("a day's work is done offline, across a reload, and arrives once although a
   expect((await office.get("visit", visitId, "status")).status).toBe("SCHEDULED");
 
   const backAt = Date.now();
-  network.losesAnswers = true;
+  // The server does each write, and its first answer breaks off. With none at all, the browser would ask again itself.
+  const lost = new Set();
+  network.rule = async ({ name, key, variables, forward }) => {
+    const write = name === "Upload" ? variables.id : key;
+    if (!write || lost.has(write)) return;
+    lost.add(write);
+    return { status: (await forward()).status, body: "{" };
+  };
   await reconnect();
   // Coming back to the app spares the wait before the next attempt.
   await page.evaluate(() => setInterval(() => dispatchEvent(new Event("focus")), 300));
   await sees("Nothing waits.");
-  expect(network.lost).toBe(19);
+  expect(lost.size).toBe(19);
   await look(page, "outbox-empty");
 
   const visit = await office.get(
@@ -180,7 +187,7 @@ test("who sees prices gets the server's total and no other, and hostile text sta
     instructions: `${hostile}\n${hostile}`,
   });
   await office.create("jobItem", { jobId, jobItemName: hostile, unitPrice: "100" });
-  const { page, network, sees, press, follow, reconnect } = await openPhone(app, field);
+  const { page, network, sees, press, confirm, follow, reconnect } = await openPhone(app, field);
   await look(page, "today-hostile");
   await follow("Robert");
   await sees("Total, with tax and discount");
@@ -190,11 +197,11 @@ test("who sees prices gets the server's total and no other, and hostile text sta
   await page.getByLabel("Work or part").fill("Solder");
   await page.getByLabel("Quantity").fill("3");
   await page.getByLabel("Unit price").fill("0.10");
-  await press("Add line");
+  await confirm("Add line");
   await sees("The total follows");
   expect(await page.locator("main").innerText()).not.toMatch(/0\.30|Total/);
   await press("Add a checklist");
-  await press(hostile);
+  await confirm(hostile);
   await page.getByRole("spinbutton").fill("1.23456");
   await page.getByLabel("Add photos").focus();
   await page
@@ -243,16 +250,45 @@ test("a new build replaces the old one, and the worker keeps nothing but the app
     "manifest.webmanifest",
   ]);
 
-  network.rewritten = {
+  const nextBuild = {
     "/app/main.js": (text) => `${text}\nglobalThis.isNewBuild = true;`,
     "/app/service-worker.js": (text) => text.replace(before.names[0].split("-").at(-1), "next"),
   };
+  network.rule = async ({ path }) =>
+    nextBuild[path] && {
+      status: 200,
+      headers: { "content-type": "text/javascript" },
+      body: nextBuild[path](await (await fetch(app.server.url + path)).text()),
+    };
   await page.reload();
   await page.waitForFunction(() => globalThis.isNewBuild);
   await page.evaluate(async () => void (await (await navigator.serviceWorker.ready).update()));
   await expect.poll(kept).toEqual({ ...before, names: ["fieldgraph-app-next"] });
-  network.cut();
+  // A network that takes requests and answers none, as in a basement.
+  network.rule = () => new Promise(() => {});
   await page.reload();
-  await sees("Last updated");
+  await sees("Nothing is booked for you today.");
   expect(await page.evaluate(() => globalThis.isNewBuild)).toBe(true);
+});
+
+test("the day's total follows the company's midnight, and leaves out breaks", async () => {
+  const { office, field } = await app.company();
+  for (const [kind, from, to] of [
+    ["WORK", hourOf(22, -3), hourOf(1, -2)],
+    ["BREAK", hourOf(8, -2), hourOf(9, -2)],
+    ["TRAVEL", hourOf(9, -2), hourOf(11, -2)],
+  ])
+    await office.create("timeEntry", { employeeId: field.id, kind, startedAt: from, endedAt: to });
+  const { page, network, sees, press } = await openPhone(app, field);
+  network.cut();
+  await page.clock.install({ time: hourOf(23, -2) });
+  await page.reload();
+  await sees("3 h today");
+  await press("Clock in");
+  await sees(/Working since 11:00\sPM/);
+  await page.clock.fastForward("30:00");
+  await sees("3 h 30 min today");
+  await page.clock.fastForward("45:00");
+  await sees(/^15 min today/);
+  await sees(/Working since \w+, \w+ \d+, 11:00\sPM/);
 });

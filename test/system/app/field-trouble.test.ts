@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { serverError } from "../../client/support.ts";
 import { hire, password } from "../../support/client.ts";
 import { visitStep } from "../../support/visits.ts";
 import { book, hourOf, openPhone } from "./phone.ts";
@@ -22,7 +23,7 @@ test("work on a visit that was taken away is kept, explained, and sent again or 
   const phone = await openPhone(app, field, {
     expected: /FORBIDDEN|NOT_FOUND|BAD_USER_INPUT|INVALID_STATE|40[034]/,
   });
-  const { page, network, sees, press, follow, reconnect, photo } = phone;
+  const { page, network, sees, press, confirm, follow, reconnect, photo } = phone;
   await follow("Rivera");
   network.cut();
   await visitStep(office, "moveVisit", visitId, { employeeIds: [other.id] });
@@ -30,7 +31,7 @@ test("work on a visit that was taken away is kept, explained, and sent again or 
   await press("Start visit");
   await press("Add a line");
   await page.getByLabel("Work or part").fill("New igniter");
-  await press("Add line");
+  await confirm("Add line");
   await addNote(phone, "The igniter was cracked.");
   await press("Clock out");
   await sees("Off the clock");
@@ -174,14 +175,38 @@ test("the phone's next user sees nothing of the last one's, whose unsent work wa
     .toEqual([{ body: "Not for the next one.", authorId: field.id }]);
 });
 
+test("a write that the server keeps failing on can let the others go first", async () => {
+  const { office, field } = await app.company();
+  await book(office, field, "Rivera", hourOf(9));
+  const phone = await openPhone(app, field, { expected: /INTERNAL/ });
+  const { page, network, sees, press, follow } = phone;
+  network.rule = ({ name }) => name === "ClockIn" && serverError("INTERNAL");
+  await press("Clock in");
+  await follow("Rivera");
+  await addNote(phone, "Behind the stuck one.");
+  await follow("Outbox");
+  await sees("It will be tried again.");
+  await look(page, "outbox-stuck");
+  await press("Let the others go first");
+  await expect.poll(() => notesOf(office)).toHaveLength(1);
+  network.rule = undefined;
+  await press("Send again");
+  await sees("Nothing waits.");
+  expect((await office.ok("{ timeEntries { totalCount } }")).timeEntries.totalCount).toBe(1);
+});
+
 test("the office is asked before the whole company is copied to its device", async () => {
   const { office, field } = await app.company();
-  const { page, sees, press, follow } = await openPhone(app, field);
+  const { page, network, sees, press, follow } = await openPhone(app, field);
   await press("Sign out");
   await fillSignIn(page, office);
   await follow("Today");
   await sees("Use this device in the field?");
   await look(page, "today-office");
+  const held = network.hold("SyncPhone");
   await press("Keep a copy here");
+  await sees("Fetching your visits…");
+  await look(page, "today-loading");
+  (await held)();
   await sees("Off the clock");
 });

@@ -1,7 +1,7 @@
 import { DateTime } from "luxon";
+import { startNetwork } from "../../client/support.ts";
 import { addVisit } from "../../support/visits.ts";
 import { open } from "../browser/page.ts";
-import { startNetwork } from "./network.ts";
 import { fillSignIn, phone } from "./support.ts";
 
 /** An hour of the company's day, `days` from today. */
@@ -26,9 +26,12 @@ export async function book(office, crew, name, start, more = {}) {
   return { jobId, visitId: await addVisit(office, jobId, start, [crew.id], visit) };
 }
 
-/** A technician's phone, signed in and ready to lose its network. */
+/**
+ * A technician's phone, signed in. Unlike the browser's own offline switch, cutting its `network` also
+ * stops the service worker and the websocket.
+ */
 export async function openPhone(app, login, { expected = /^$/, ...options } = {}) {
-  const network = await startNetwork(app.server.url);
+  const network = await startNetwork(app.server);
   const page = await open(`${network.url}/app/`, {
     ...phone,
     timezoneId: "Asia/Tokyo",
@@ -44,9 +47,14 @@ export async function openPhone(app, login, { expected = /^$/, ...options } = {}
     network,
     sees,
     press: (name) => page.getByRole("button", { name, exact: true }).click(),
+    /** Presses the button that ends a dialog. Nothing behind it takes typing until it has closed. */
+    async confirm(name) {
+      await page.getByRole("dialog").getByRole("button", { name, exact: true }).click();
+      await page.getByRole("dialog").waitFor({ state: "detached" });
+    },
     follow: (name) => page.getByRole("link", { name }).first().click(),
     async reconnect() {
-      network.isUp = true;
+      network.mend();
       await page.evaluate(() => dispatchEvent(new Event("online")));
     },
     /** As a camera gives it: 4,000 by 3,000. */
