@@ -1,5 +1,5 @@
 --! Previous: sha1:ce2c7dd1c8359549876d205b493b1c94df605f4b
---! Hash: sha1:2efc88a250254415c568384c73d5b2b4fa902cc5
+--! Hash: sha1:be90b3fd141a34f3023a624a9476b1023eb65377
 --! Message: receipts
 
 --! Included 120-billing/018-receipt.sql
@@ -249,6 +249,26 @@ grant execute on function fg.revenue_by_month to fg_employee;
 
 grant execute on function fg.receivables_by_age, fg.uninvoiced_jobs to fg_employee;
 --! EndIncluded 120-billing/030-reports.sql
+--! Included 120-billing/035-waiting.sql
+-- Under a row policy a filter on an enum reads all of a company's jobs. These lists read a partial index instead.
+create index job_estimate_waiting on fg.job (tenant_id, estimate_date)
+  where estimate_status = 'AWAITING_APPROVAL' and not is_invoice;
+
+create or replace function fg.waiting_estimates() returns setof fg.job language sql stable set search_path = '' as $$
+  select * from fg.job
+  where estimate_status = 'AWAITING_APPROVAL' and not is_invoice and not is_cancelled and not is_deleted
+  order by estimate_date, job_number
+$$;
+comment on function fg.waiting_estimates is 'The jobs whose estimate waits for an answer, oldest first. '
+  'Those that are cancelled or invoiced are left out.';
+
+create or replace function fg.unpaid_jobs() returns setof fg.job language sql stable set search_path = '' as $$
+  select * from fg.job where is_invoice and invoice_status <> 'PAID' order by invoice_due_date, job_number
+$$;
+comment on function fg.unpaid_jobs is 'The invoiced jobs on which something is due, by their due date.';
+
+grant execute on function fg.waiting_estimates, fg.unpaid_jobs to fg_employee;
+--! EndIncluded 120-billing/035-waiting.sql
 --! Included 120-billing/040-posting.sql
 -- The one way in which money comes onto a job or leaves it. Every payment is a share of a receipt, also when it came
 -- by way of the customer's credit, so a receipt's money can always be found again. Lock the jobs first.

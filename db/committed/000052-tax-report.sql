@@ -1,5 +1,5 @@
---! Previous: sha1:2efc88a250254415c568384c73d5b2b4fa902cc5
---! Hash: sha1:5190dd85c6b82607dad0333b7f141a3aa01fe022
+--! Previous: sha1:be90b3fd141a34f3023a624a9476b1023eb65377
+--! Hash: sha1:8905e672cc3348542516ac8ae2e91a304b381507
 --! Message: tax-report
 
 --! Included 127-tax/020-report.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5190dd85c6b82607dad0333b7f141a3aa01fe022
---! Hash: sha1:fee1f258a8442d2c9da6e7fe60281a9ade6e3340
+--! Previous: sha1:8905e672cc3348542516ac8ae2e91a304b381507
+--! Hash: sha1:fa53d64ff28493f700c07dfdc119df3aefb8c898
 --! Message: estimate-options
 
 -- Restricting makes the triggers anew and tags the columns, so it needs all that a client writes, without their tags.

@@ -1,5 +1,5 @@
---! Previous: sha1:fee1f258a8442d2c9da6e7fe60281a9ade6e3340
---! Hash: sha1:dd2e709700f3db187e4d395578e38968d6b74ab9
+--! Previous: sha1:fa53d64ff28493f700c07dfdc119df3aefb8c898
+--! Hash: sha1:6562cde9da3e5f795d477d8645f78bbd01952627
 --! Message: agreements
 
 call fg_private.alter_table('fg.tenant', 'add is_agreement_mail boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:dd2e709700f3db187e4d395578e38968d6b74ab9
---! Hash: sha1:ecedd76ed00ae37f61da0152c0edb800f65807ba
+--! Previous: sha1:6562cde9da3e5f795d477d8645f78bbd01952627
+--! Hash: sha1:91e44f07f68043ee8481e392044ba0d6ce38a49e
 --! Message: messages
 
 --! Included 106-messages/010-message.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:ecedd76ed00ae37f61da0152c0edb800f65807ba
---! Hash: sha1:8c52c679fb5e5d8f27ab960109e2c49491059b6e
+--! Previous: sha1:91e44f07f68043ee8481e392044ba0d6ce38a49e
+--! Hash: sha1:d7992991ef2d7fd68777d1f1dcaccc2e967a05b9
 --! Message: online-payments
 
 call fg_private.alter_table('fg.tenant', 'add is_online_payment boolean not null default false');

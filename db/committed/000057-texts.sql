@@ -1,5 +1,5 @@
---! Previous: sha1:8c52c679fb5e5d8f27ab960109e2c49491059b6e
---! Hash: sha1:3b1fa0fef740bec75ba0ca783dbefdea0a089557
+--! Previous: sha1:d7992991ef2d7fd68777d1f1dcaccc2e967a05b9
+--! Hash: sha1:a8410844507f2eb2249c0b4c79c9c5f4c32ffbf0
 --! Message: texts
 
 call fg_private.alter_table('fg.tenant', $$

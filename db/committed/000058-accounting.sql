@@ -1,5 +1,5 @@
---! Previous: sha1:3b1fa0fef740bec75ba0ca783dbefdea0a089557
---! Hash: sha1:3b44f98b7ae23a111a0acb6c13ebe367e88ad6b3
+--! Previous: sha1:a8410844507f2eb2249c0b4c79c9c5f4c32ffbf0
+--! Hash: sha1:04a05941bbbe73947f4ca598fef752a4141403fc
 --! Message: accounting
 
 call fg_private.alter_table('fg.tenant', 'add is_accounting_sync boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:3b44f98b7ae23a111a0acb6c13ebe367e88ad6b3
---! Hash: sha1:0036f3f15be3e774fa2e815c029c1dace2adc18b
+--! Previous: sha1:04a05941bbbe73947f4ca598fef752a4141403fc
+--! Hash: sha1:ed6347214d5ffd8836c36fd51b6d3fc8bac225ba
 --! Message: calendars
 
 --! Included 133-calendars/010-feed.sql

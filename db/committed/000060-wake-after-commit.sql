@@ -1,5 +1,5 @@
---! Previous: sha1:0036f3f15be3e774fa2e815c029c1dace2adc18b
---! Hash: sha1:e0d4bcc29acbc7e7b49e62003aae8811ebbfd12e
+--! Previous: sha1:ed6347214d5ffd8836c36fd51b6d3fc8bac225ba
+--! Hash: sha1:02ff58b871f8ea8905621062c06186f5f6842d0a
 --! Message: wake-after-commit
 
 --! Included 010-core/080-enqueue.sql

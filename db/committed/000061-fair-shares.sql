@@ -1,5 +1,5 @@
---! Previous: sha1:e0d4bcc29acbc7e7b49e62003aae8811ebbfd12e
---! Hash: sha1:40fee4fc4d7212f32a71ec5a38a803aeebfa4b9b
+--! Previous: sha1:02ff58b871f8ea8905621062c06186f5f6842d0a
+--! Hash: sha1:32c540fce471612d85379798ff8610d09b03b52b
 --! Message: fair-shares
 
 --! Included 070-jobs/040-totals.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:40fee4fc4d7212f32a71ec5a38a803aeebfa4b9b
---! Hash: sha1:d99ba4445b68f559c16b33ae078d2d7587372792
+--! Previous: sha1:32c540fce471612d85379798ff8610d09b03b52b
+--! Hash: sha1:cd7afc59429ce0aca57da0809db8cb6d32b796a6
 --! Message: installation
 
 --! Included 010-core/015-access-record.sql

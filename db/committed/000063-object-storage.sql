@@ -1,5 +1,5 @@
---! Previous: sha1:d99ba4445b68f559c16b33ae078d2d7587372792
---! Hash: sha1:562b9dde3b57ca6da6a84742089653743fc8522c
+--! Previous: sha1:cd7afc59429ce0aca57da0809db8cb6d32b796a6
+--! Hash: sha1:b6c2a7813f5e7ec7c4be1ff8442dffc26a738dfe
 --! Message: object-storage
 
 alter table fg_private.attachment_content alter content drop not null,

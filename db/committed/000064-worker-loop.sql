@@ -1,5 +1,5 @@
---! Previous: sha1:562b9dde3b57ca6da6a84742089653743fc8522c
---! Hash: sha1:3bd819205eaf3a07c0959ff7a8cdd47251cf54da
+--! Previous: sha1:b6c2a7813f5e7ec7c4be1ff8442dffc26a738dfe
+--! Hash: sha1:1db0a371f7f7e183ae39659a7fdddc6fa3ea251c
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;

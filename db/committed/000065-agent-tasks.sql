@@ -1,5 +1,5 @@
---! Previous: sha1:3bd819205eaf3a07c0959ff7a8cdd47251cf54da
---! Hash: sha1:fda3af0f4918074a2e7349a8692c1d23d43e1dd0
+--! Previous: sha1:1db0a371f7f7e183ae39659a7fdddc6fa3ea251c
+--! Hash: sha1:2a99cbf956bccf588f564c2b326596bb1f9472c9
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

@@ -1,5 +1,5 @@
---! Previous: sha1:fda3af0f4918074a2e7349a8692c1d23d43e1dd0
---! Hash: sha1:cfc16ed5b22809d7688be7f3ca5c49cbfe6b4530
+--! Previous: sha1:2a99cbf956bccf588f564c2b326596bb1f9472c9
+--! Hash: sha1:5811a972cb26c858cb23e6d3fb0f73cdfaf89407
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

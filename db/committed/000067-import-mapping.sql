@@ -1,5 +1,5 @@
---! Previous: sha1:cfc16ed5b22809d7688be7f3ca5c49cbfe6b4530
---! Hash: sha1:c8f09e0cfb33fe7a6d7d2bd6b7ccf90f00ef024f
+--! Previous: sha1:5811a972cb26c858cb23e6d3fb0f73cdfaf89407
+--! Hash: sha1:a594c1752c1a1d390819c7d6b01e5dae2e2c934c
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

@@ -1,5 +1,5 @@
---! Previous: sha1:c8f09e0cfb33fe7a6d7d2bd6b7ccf90f00ef024f
---! Hash: sha1:2a4d1c3124707c3ec0c79655a9c31facb463db84
+--! Previous: sha1:a594c1752c1a1d390819c7d6b01e5dae2e2c934c
+--! Hash: sha1:71df403321546c59238ce495e0614483f6ba9838
 --! Message: import-history
 
 comment on column fg.job.invoice_number is

@@ -1,5 +1,5 @@
---! Previous: sha1:2a4d1c3124707c3ec0c79655a9c31facb463db84
---! Hash: sha1:9cfce03629f2281672c3ca0960f34afb8af0846e
+--! Previous: sha1:71df403321546c59238ce495e0614483f6ba9838
+--! Hash: sha1:db52d3462a7a7a3d63ae765b5e2293491ec0de66
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

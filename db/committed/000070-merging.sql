@@ -1,5 +1,5 @@
---! Previous: sha1:9cfce03629f2281672c3ca0960f34afb8af0846e
---! Hash: sha1:2092a168d128225e4f6dc90323809cd417b9e300
+--! Previous: sha1:db52d3462a7a7a3d63ae765b5e2293491ec0de66
+--! Hash: sha1:6b7baae71d511d203bc292d6fb83db6aff0128c7
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

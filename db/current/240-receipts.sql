@@ -43,6 +43,7 @@ drop function fg.issue_invoice, fg.record_payment, fg.refund_payment, fg_private
 drop type fg.revenue_month;
 --!include 120-billing/025-forgiven.sql
 --!include 120-billing/030-reports.sql fg.receivables_by_age fg.revenue_month fg.revenue_by_month
+--!include 120-billing/035-waiting.sql
 --!include 120-billing/040-posting.sql
 --!include 120-billing/041-tax-carry.sql
 --!include 120-billing/042-issuing.sql

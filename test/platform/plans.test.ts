@@ -73,9 +73,23 @@ describe.each(cases)(
     });
 
     test("the list of jobs reads one page, newest first", async () => {
-      const read = await run("operations/jobs/job-list", { first: 10 });
+      const read = await run("operations/jobs/job-list", { all: true, first: 10 });
       expectIndexed(read, [/^job__job_number/], 100);
       expect(read.data.jobs.nodes).toHaveLength(10);
+    });
+
+    test("the lists of waiting estimates and unpaid jobs read no other jobs", async () => {
+      const read = await run("operations/jobs/job-list", {
+        estimates: true,
+        unpaid: true,
+        first: 1,
+      });
+      const [{ count }] = await server.sql(
+        `select count(*)::integer from fg.job where tenant_id = (select tenant_id from fg.job where id = $1)
+         and (estimate_status = 'AWAITING_APPROVAL' or is_invoice and invoice_status <> 'PAID')`,
+        [oldest.id],
+      );
+      expectIndexed(read, [/^job_estimate_waiting/, /^job_unpaid/], count + 40);
     });
 
     test("a new job reads the highest number", async () => {

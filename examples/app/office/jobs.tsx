@@ -1,10 +1,5 @@
 import "./job/job.css";
-import {
-  FindJobs,
-  JobList,
-  type JobListData,
-  type JobListVariables,
-} from "fieldgraph/client/operations";
+import { FindJobs, JobList, type JobListData } from "fieldgraph/client/operations";
 import { useEffect, useState } from "react";
 import { Link, useSearchParams } from "wouter";
 import { Empty, Loading, Page, Problem } from "../shared/components.tsx";
@@ -13,42 +8,17 @@ import { JobStatus } from "./job/status.tsx";
 
 type Row = NonNullable<JobListData["jobs"]>["nodes"][number];
 
-const lists: { id: string; label: string; empty: string; variables: JobListVariables }[] = [
-  { id: "all", label: "All", empty: "No jobs yet.", variables: {} },
-  {
-    id: "estimates",
-    label: "Estimates waiting",
-    empty: "No estimate waits for an answer.",
-    variables: {
-      filter: {
-        estimateStatus: { equalTo: "AWAITING_APPROVAL" },
-        isCancelled: { equalTo: false },
-        isInvoice: { equalTo: false },
-      },
-    },
-  },
-  {
-    id: "uninvoiced",
-    label: "To invoice",
-    empty: "All finished work is invoiced.",
-    variables: { uninvoiced: true },
-  },
-  {
-    id: "unpaid",
-    label: "Unpaid",
-    empty: "Every invoice is paid.",
-    variables: {
-      filter: { isInvoice: { equalTo: true }, invoiceStatus: { in: ["OPEN", "PENDING"] } },
-      orderBy: ["INVOICE_DUE_DATE_ASC"],
-    },
-  },
-];
+const lists = [
+  { id: "all", label: "All", empty: "No jobs yet." },
+  { id: "estimates", label: "Estimates waiting", empty: "No estimate waits for an answer." },
+  { id: "uninvoiced", label: "To invoice", empty: "All finished work is invoiced." },
+  { id: "unpaid", label: "Unpaid", empty: "Every invoice is paid." },
+] as const;
 const types = ["Job", "Customer"];
 
 export function JobsScreen() {
   const [params, setParams] = useSearchParams();
-  const list =
-    lists.find(({ id }) => id === params.get("list")) ?? (lists[0] as (typeof lists)[number]);
+  const list = lists.find(({ id }) => id === params.get("list")) ?? lists[0];
   const [typed, setTyped] = useState(params.get("search") ?? "");
   useEffect(() => {
     if (!params.has("search")) setTyped("");
@@ -93,10 +63,10 @@ function Listed({ list }: { list: (typeof lists)[number] }) {
   const [cursors, setCursors] = useState<string[]>([]);
   const { data, error, retry } = useQuery(
     JobList,
-    { ...list.variables, after: cursors.at(-1) },
+    { [list.id]: true, after: cursors.at(-1) },
     types,
   );
-  const page = data?.jobs ?? data?.uninvoicedJobs;
+  const page = data?.jobs ?? data?.waitingEstimates ?? data?.uninvoicedJobs ?? data?.unpaidJobs;
   const next = page?.pageInfo.hasNextPage && page.pageInfo.endCursor;
   return (
     <>

@@ -143,6 +143,18 @@ export default [
     attempt: lists("uninvoicedJobs"),
   },
   {
+    covers: "waiting_estimates",
+    allowed: staff,
+    prepare: jobAfter(["sendEstimate"]),
+    attempt: lists("waitingEstimates"),
+  },
+  {
+    covers: "unpaid_jobs",
+    allowed: staff,
+    prepare: jobAfter(["issueInvoice"]),
+    attempt: lists("unpaidJobs"),
+  },
+  {
     covers: "receivables_by_age",
     allowed: admins,
     prepare: jobAfter(["issueInvoice"]),
