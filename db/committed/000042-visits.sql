@@ -1,5 +1,5 @@
 --! Previous: sha1:4ecb7046e838f8460da31d2a4be5cc849e4f1c80
---! Hash: sha1:26822fda0fdcb91eed37fcd2aa1106c42feb4843
+--! Hash: sha1:e6db06b9674e999e4e350759fdde6e3eab1abdfe
 --! Message: visits
 
 -- A job's two sets of visit columns become rows of fg.visit, and stay as their summary.
@@ -894,13 +894,21 @@ language sql stable rows 50 set search_path = '' as $$
   where j.job_status = 'UNSCHEDULED' and j.estimate_status in ('UNSCHEDULED', 'APPROVED')
     and not (j.is_deleted or j.is_cancelled or j.is_invoice)
     and (select true from fg.visit v where v.job_id = j.id and v.status = 'UNSCHEDULED' limit 1) is null
-  order by j.created_at, j.id
+  -- Adding nothing keeps it from walking all jobs in the order of that index.
+  order by j.created_at + interval '0', j.id
 $$;
 
 comment on function fg.waiting_jobs is 'The jobs whose work has no visit yet, oldest first. '
 'It leaves out those that are cancelled, invoiced or in `waitingVisits`, and those whose estimate is under way or lost.';
 
 grant execute on function fg.waiting_jobs to fg_employee, fg_person;
+--! EndIncluded 090-visits/040-calendar.sql
+--! Included 090-visits/040-calendar.sql
+-- Under a row policy no index compares an enum, but a partial one's condition still applies.
+create index visit_waiting on fg.visit (tenant_id) where status = 'UNSCHEDULED';
+
+create index job_waiting on fg.job (tenant_id)
+  where job_status = 'UNSCHEDULED' and estimate_status in ('UNSCHEDULED', 'APPROVED') and not is_invoice;
 --! EndIncluded 090-visits/040-calendar.sql
 --! Included 090-visits/050-imported.sql
 -- The time at which an import booked a visit that was still to come. The program that it came from may yet remind

@@ -1,5 +1,5 @@
---! Previous: sha1:26822fda0fdcb91eed37fcd2aa1106c42feb4843
---! Hash: sha1:c6a416ffe38c99674f727fa81c5cc75fd3f2f221
+--! Previous: sha1:e6db06b9674e999e4e350759fdde6e3eab1abdfe
+--! Hash: sha1:f31c21bde133ecf6e365d1db5de7c27683dd5828
 --! Message: time-off
 
 --! Included 010-core/030-caller.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:c6a416ffe38c99674f727fa81c5cc75fd3f2f221
---! Hash: sha1:c9792b8ceaf5bac0066dd68f213a2011cbd7c846
+--! Previous: sha1:f31c21bde133ecf6e365d1db5de7c27683dd5828
+--! Hash: sha1:036635f3320f16b50875b109f0a6597eb153eb47
 --! Message: hours
 
 --! Included 010-core/070-restricted-columns.sql

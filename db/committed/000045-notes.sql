@@ -1,5 +1,5 @@
---! Previous: sha1:c9792b8ceaf5bac0066dd68f213a2011cbd7c846
---! Hash: sha1:bcc6f2ba9b11a76b2d9c4069af97d536d5938444
+--! Previous: sha1:036635f3320f16b50875b109f0a6597eb153eb47
+--! Hash: sha1:92b63f4fddd612830dbba61537e57efad4a3b75e
 --! Message: notes
 
 --! Included 102-notes/010-note.sql

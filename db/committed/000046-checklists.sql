@@ -1,5 +1,5 @@
---! Previous: sha1:bcc6f2ba9b11a76b2d9c4069af97d536d5938444
---! Hash: sha1:9c991fcc71844cf87ac3a06e4df0014961e0ff11
+--! Previous: sha1:92b63f4fddd612830dbba61537e57efad4a3b75e
+--! Hash: sha1:5ffb5caa6879c55681fff9a59fffde242c0bd03b
 --! Message: checklists
 
 --! Included 107-checklists/010-template.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:9c991fcc71844cf87ac3a06e4df0014961e0ff11
---! Hash: sha1:0cd554d43aef50a1f7a893a04ea3c15937ace81c
+--! Previous: sha1:5ffb5caa6879c55681fff9a59fffde242c0bd03b
+--! Hash: sha1:c19a3839765acddc41df66ebbea9aab90f6cd187
 --! Message: field-staff
 
 --! Included 010-core/070-restricted-columns.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:0cd554d43aef50a1f7a893a04ea3c15937ace81c
---! Hash: sha1:e7284e0107a24b6e00ab56aec5273cc4cbd03f3c
+--! Previous: sha1:c19a3839765acddc41df66ebbea9aab90f6cd187
+--! Hash: sha1:2fd57c63e9bbf5c58c6afa7227705ca7f53e772f
 --! Message: currencies
 
 --! Included 010-core/020-errors.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:e7284e0107a24b6e00ab56aec5273cc4cbd03f3c
---! Hash: sha1:c0c26d316a15ea97ad1d829f83b1f7cb775fe0c1
+--! Previous: sha1:2fd57c63e9bbf5c58c6afa7227705ca7f53e772f
+--! Hash: sha1:62e3b86f67dd756851ab159807a3d93f4e717795
 --! Message: tax
 
 --! Included 020-company/010-tenant.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:c0c26d316a15ea97ad1d829f83b1f7cb775fe0c1
---! Hash: sha1:ce2c7dd1c8359549876d205b493b1c94df605f4b
+--! Previous: sha1:62e3b86f67dd756851ab159807a3d93f4e717795
+--! Hash: sha1:af771fa1d8afec014b516157ada86ed5af2f449a
 --! Message: invoices
 
 alter table fg.customer add bill_to_customer_id uuid,

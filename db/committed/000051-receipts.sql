@@ -1,5 +1,5 @@
---! Previous: sha1:ce2c7dd1c8359549876d205b493b1c94df605f4b
---! Hash: sha1:be90b3fd141a34f3023a624a9476b1023eb65377
+--! Previous: sha1:af771fa1d8afec014b516157ada86ed5af2f449a
+--! Hash: sha1:0a804234664312384faae7cc484994caa861d0bd
 --! Message: receipts
 
 --! Included 120-billing/018-receipt.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:be90b3fd141a34f3023a624a9476b1023eb65377
---! Hash: sha1:8905e672cc3348542516ac8ae2e91a304b381507
+--! Previous: sha1:0a804234664312384faae7cc484994caa861d0bd
+--! Hash: sha1:fd048800b00b7a0d04d72a7773ebd57a2bb78453
 --! Message: tax-report
 
 --! Included 127-tax/020-report.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:8905e672cc3348542516ac8ae2e91a304b381507
---! Hash: sha1:fa53d64ff28493f700c07dfdc119df3aefb8c898
+--! Previous: sha1:fd048800b00b7a0d04d72a7773ebd57a2bb78453
+--! Hash: sha1:5ac0294b6419aa8f292859db5c5951082b32c82b
 --! Message: estimate-options
 
 -- Restricting makes the triggers anew and tags the columns, so it needs all that a client writes, without their tags.

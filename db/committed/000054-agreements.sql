@@ -1,5 +1,5 @@
---! Previous: sha1:fa53d64ff28493f700c07dfdc119df3aefb8c898
---! Hash: sha1:6562cde9da3e5f795d477d8645f78bbd01952627
+--! Previous: sha1:5ac0294b6419aa8f292859db5c5951082b32c82b
+--! Hash: sha1:855cd6b1109ff35cdf10f4c6e77b2795594ad33e
 --! Message: agreements
 
 call fg_private.alter_table('fg.tenant', 'add is_agreement_mail boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:6562cde9da3e5f795d477d8645f78bbd01952627
---! Hash: sha1:91e44f07f68043ee8481e392044ba0d6ce38a49e
+--! Previous: sha1:855cd6b1109ff35cdf10f4c6e77b2795594ad33e
+--! Hash: sha1:040c803603f8837fe6f1c0aad6389e1722a45ff0
 --! Message: messages
 
 --! Included 106-messages/010-message.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:91e44f07f68043ee8481e392044ba0d6ce38a49e
---! Hash: sha1:d7992991ef2d7fd68777d1f1dcaccc2e967a05b9
+--! Previous: sha1:040c803603f8837fe6f1c0aad6389e1722a45ff0
+--! Hash: sha1:a1bbe8e9e00264bde65ac428fb0950333c730b1d
 --! Message: online-payments
 
 call fg_private.alter_table('fg.tenant', 'add is_online_payment boolean not null default false');

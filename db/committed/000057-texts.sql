@@ -1,5 +1,5 @@
---! Previous: sha1:d7992991ef2d7fd68777d1f1dcaccc2e967a05b9
---! Hash: sha1:a8410844507f2eb2249c0b4c79c9c5f4c32ffbf0
+--! Previous: sha1:a1bbe8e9e00264bde65ac428fb0950333c730b1d
+--! Hash: sha1:35e32bc25670a6102882b17d5422a7eb739263cf
 --! Message: texts
 
 call fg_private.alter_table('fg.tenant', $$

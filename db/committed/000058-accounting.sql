@@ -1,5 +1,5 @@
---! Previous: sha1:a8410844507f2eb2249c0b4c79c9c5f4c32ffbf0
---! Hash: sha1:04a05941bbbe73947f4ca598fef752a4141403fc
+--! Previous: sha1:35e32bc25670a6102882b17d5422a7eb739263cf
+--! Hash: sha1:0f86750b80fb334bb2d8c128f4ee96de41db2906
 --! Message: accounting
 
 call fg_private.alter_table('fg.tenant', 'add is_accounting_sync boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:04a05941bbbe73947f4ca598fef752a4141403fc
---! Hash: sha1:ed6347214d5ffd8836c36fd51b6d3fc8bac225ba
+--! Previous: sha1:0f86750b80fb334bb2d8c128f4ee96de41db2906
+--! Hash: sha1:45e0eb3f57ac26a02ff41347fc243727daedd8d0
 --! Message: calendars
 
 --! Included 133-calendars/010-feed.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:ed6347214d5ffd8836c36fd51b6d3fc8bac225ba
---! Hash: sha1:02ff58b871f8ea8905621062c06186f5f6842d0a
+--! Previous: sha1:45e0eb3f57ac26a02ff41347fc243727daedd8d0
+--! Hash: sha1:bc591595931384aa90a85054a3bacc7c8f38eda3
 --! Message: wake-after-commit
 
 --! Included 010-core/080-enqueue.sql

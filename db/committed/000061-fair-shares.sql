@@ -1,5 +1,5 @@
---! Previous: sha1:02ff58b871f8ea8905621062c06186f5f6842d0a
---! Hash: sha1:32c540fce471612d85379798ff8610d09b03b52b
+--! Previous: sha1:bc591595931384aa90a85054a3bacc7c8f38eda3
+--! Hash: sha1:39708ae023fb426f0abf5519734dbd6fdec3e221
 --! Message: fair-shares
 
 --! Included 070-jobs/040-totals.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:32c540fce471612d85379798ff8610d09b03b52b
---! Hash: sha1:cd7afc59429ce0aca57da0809db8cb6d32b796a6
+--! Previous: sha1:39708ae023fb426f0abf5519734dbd6fdec3e221
+--! Hash: sha1:9b9469e8ca96560c751ee7172b0cf1fd96d61a25
 --! Message: installation
 
 --! Included 010-core/015-access-record.sql

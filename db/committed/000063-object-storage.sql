@@ -1,5 +1,5 @@
---! Previous: sha1:cd7afc59429ce0aca57da0809db8cb6d32b796a6
---! Hash: sha1:b6c2a7813f5e7ec7c4be1ff8442dffc26a738dfe
+--! Previous: sha1:9b9469e8ca96560c751ee7172b0cf1fd96d61a25
+--! Hash: sha1:105ce4a6cff595409a98df5f8ab0cc6813ea02e5
 --! Message: object-storage
 
 alter table fg_private.attachment_content alter content drop not null,

@@ -1,5 +1,5 @@
---! Previous: sha1:b6c2a7813f5e7ec7c4be1ff8442dffc26a738dfe
---! Hash: sha1:1db0a371f7f7e183ae39659a7fdddc6fa3ea251c
+--! Previous: sha1:105ce4a6cff595409a98df5f8ab0cc6813ea02e5
+--! Hash: sha1:df77a48d360bd74c228ddf3cd9290e68c8d519a8
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;

@@ -1,5 +1,5 @@
---! Previous: sha1:1db0a371f7f7e183ae39659a7fdddc6fa3ea251c
---! Hash: sha1:2a99cbf956bccf588f564c2b326596bb1f9472c9
+--! Previous: sha1:df77a48d360bd74c228ddf3cd9290e68c8d519a8
+--! Hash: sha1:b2f3e2b0c0a94c68c0720f4775e2dd7edde94ac8
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

@@ -1,5 +1,5 @@
---! Previous: sha1:2a99cbf956bccf588f564c2b326596bb1f9472c9
---! Hash: sha1:5811a972cb26c858cb23e6d3fb0f73cdfaf89407
+--! Previous: sha1:b2f3e2b0c0a94c68c0720f4775e2dd7edde94ac8
+--! Hash: sha1:bb1b0210612bb92744b61e1e634ea44c53dfd7ce
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

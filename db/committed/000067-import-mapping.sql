@@ -1,5 +1,5 @@
---! Previous: sha1:5811a972cb26c858cb23e6d3fb0f73cdfaf89407
---! Hash: sha1:a594c1752c1a1d390819c7d6b01e5dae2e2c934c
+--! Previous: sha1:bb1b0210612bb92744b61e1e634ea44c53dfd7ce
+--! Hash: sha1:35952c7038c9af6d1cddc73d157649d7c4441921
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

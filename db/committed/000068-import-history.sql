@@ -1,5 +1,5 @@
---! Previous: sha1:a594c1752c1a1d390819c7d6b01e5dae2e2c934c
---! Hash: sha1:71df403321546c59238ce495e0614483f6ba9838
+--! Previous: sha1:35952c7038c9af6d1cddc73d157649d7c4441921
+--! Hash: sha1:f4855daf54322286ed7a7fd3fd8954a2b779f7fc
 --! Message: import-history
 
 comment on column fg.job.invoice_number is

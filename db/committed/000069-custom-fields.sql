@@ -1,5 +1,5 @@
---! Previous: sha1:71df403321546c59238ce495e0614483f6ba9838
---! Hash: sha1:db52d3462a7a7a3d63ae765b5e2293491ec0de66
+--! Previous: sha1:f4855daf54322286ed7a7fd3fd8954a2b779f7fc
+--! Hash: sha1:2900ba661974822aa1f4a51321edfcd1ec0f8c7e
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

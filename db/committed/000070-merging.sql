@@ -1,5 +1,5 @@
---! Previous: sha1:db52d3462a7a7a3d63ae765b5e2293491ec0de66
---! Hash: sha1:6b7baae71d511d203bc292d6fb83db6aff0128c7
+--! Previous: sha1:2900ba661974822aa1f4a51321edfcd1ec0f8c7e
+--! Hash: sha1:1f48383e7745c3b7a932009ab7435f924d1d383a
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

@@ -62,6 +62,7 @@ call fg_private.tag_columns('fg.job_employee', '@hasDefault', '{visit_id}');
 --!include 090-visits/030-steps.sql
 --!include 090-visits/035-cancelling.sql
 --!include 090-visits/040-calendar.sql fg.visit_schedule fg.schedule fg.waiting_visits fg.waiting_jobs
+--!include 090-visits/040-calendar.sql visit_waiting job_waiting
 --!include 090-visits/050-imported.sql
 --!include 120-billing/030-reports.sql job_cancelled_uninvoiced
 

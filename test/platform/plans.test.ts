@@ -60,6 +60,19 @@ describe.each(cases)(
       }
     });
 
+    test("the app's board reads its week and what waits, and a customer's page their jobs", async () => {
+      const week = await run("operations/visits/board-visits", {
+        from: hoursAfter(booked.starts_at, -7 * 24),
+        to: hoursAfter(booked.starts_at, 1),
+      });
+      expectIndexed(week, [/^visit_tenant_id_ends_at/], 100);
+      const waiting = await run("operations/visits/waiting-work", { first: 20 });
+      expectIndexed(waiting, [], 100);
+      expect(waiting.data.waitingJobs.nodes.length).toBeGreaterThan(0);
+      const jobs = await run("operations/customers/customer-jobs", { id: oldest.customer_id });
+      expectIndexed(jobs, [/^job_tenant_id_customer_id/], 100);
+    });
+
     test("a job's visits and their crews are found by the job", async () => {
       const read = await run("operations/visits/job-visits", { id: oldest.id });
       expectIndexed(read, [/^visit_tenant_id_job_id/], 15);
