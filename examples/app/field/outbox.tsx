@@ -3,8 +3,8 @@ import { type ReactNode, useState } from "react";
 import { client } from "../shared/client.ts";
 import { Dialog, Empty, Page, Problem } from "../shared/components.tsx";
 import { useAction, useClientState, useCompany } from "../shared/hooks.ts";
+import { Picture } from "../shared/picture.tsx";
 import { changes, StatusLine } from "./on-device.tsx";
-import { Picture } from "./photos.tsx";
 
 const visitStates: Record<string, string> = {
   CANCELLED: "The office had cancelled this visit. If it reopens it, send this again.",

@@ -1,9 +1,9 @@
 import type { Row } from "fieldgraph/client";
 import { DeleteAttachment } from "fieldgraph/client/operations";
-import { useEffect, useState } from "react";
-import { client } from "../shared/client.ts";
+import { useState } from "react";
 import { Dialog, Problem } from "../shared/components.tsx";
-import { useAction, useClientState, useCompany, useRows } from "../shared/hooks.ts";
+import { useAction, useCompany, useRows } from "../shared/hooks.ts";
+import { Picture } from "../shared/picture.tsx";
 import { shrink } from "./images.ts";
 import { queue, queueFile } from "./queue.ts";
 import { byTime } from "./rows.ts";
@@ -88,39 +88,5 @@ export function PhotoInput(props: {
       </label>
       <Problem error={add.error} />
     </>
-  );
-}
-
-/** An attachment needs the token, so it cannot be an image's address. */
-export function Picture({ id, alt }: { id: string; alt: string }) {
-  const { isOnline } = useClientState();
-  const [got, setGot] = useState<{ id: string; file?: Blob }>();
-  const [url, setUrl] = useState<string>();
-  const file = got?.id === id ? got.file : undefined;
-
-  // It tries again when the network is back.
-  useEffect(() => {
-    if (file) return;
-    let isWanted = true;
-    client
-      .file(id)
-      .catch(() => undefined)
-      .then((file) => isWanted && setGot({ id, file }));
-    return () => {
-      isWanted = false;
-    };
-  }, [id, isOnline]);
-
-  useEffect(() => {
-    const address = file && URL.createObjectURL(file);
-    setUrl(address);
-    return () => void (address && URL.revokeObjectURL(address));
-  }, [file]);
-
-  if (url) return <img className="picture" src={url} alt={alt} />;
-  return (
-    <span className="picture" role="img" aria-label={`${alt}, not loaded`}>
-      {got && !file && "Not on this device"}
-    </span>
   );
 }

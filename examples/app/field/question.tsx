@@ -2,7 +2,8 @@ import type { Row } from "fieldgraph/client";
 import { CreateChecklistAnswer } from "fieldgraph/client/operations";
 import { startTransition, useEffect, useOptimistic, useRef, useState } from "react";
 import { Field, Problem } from "../shared/components.tsx";
-import { PhotoInput, Picture } from "./photos.tsx";
+import { Picture } from "../shared/picture.tsx";
+import { PhotoInput } from "./photos.tsx";
 import { queue } from "./queue.ts";
 import { trimmed, type Visit } from "./rows.ts";
 

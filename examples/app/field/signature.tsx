@@ -2,8 +2,9 @@ import { useEffect, useRef, useState } from "react";
 import SignaturePad from "signature_pad";
 import { Dialog, Field, Form, Problem } from "../shared/components.tsx";
 import { useAction, useCompany } from "../shared/hooks.ts";
+import { Picture } from "../shared/picture.tsx";
 import { toBlob } from "./images.ts";
-import { Picture, useAttachments } from "./photos.tsx";
+import { useAttachments } from "./photos.tsx";
 import { queueFile } from "./queue.ts";
 import { now } from "./rows.ts";
 

@@ -1,6 +1,7 @@
 import { Link } from "wouter";
-import { Badge, Empty, Page } from "../shared/components.tsx";
-import { addressLine, words } from "../shared/format.ts";
+import { Empty, Page } from "../shared/components.tsx";
+import { VisitStatus } from "../shared/details.tsx";
+import { addressLine } from "../shared/format.ts";
 import { useCompany, useRows } from "../shared/hooks.ts";
 import { Clock } from "./clock.tsx";
 import { byTime, isOpen, useNow, usePlace, type Visit } from "./rows.ts";
@@ -60,7 +61,7 @@ function Card({ visit }: { visit: Visit }) {
     <Link to={`/visits/${visit.id}`} className="card visit-card">
       <span className="split">
         <When visit={visit} />
-        <Status visit={visit} />
+        <VisitStatus visit={visit} />
       </span>
       <strong className="clip">{customer?.displayName}</strong>
       <span className="clip">{job?.jobName}</span>
@@ -75,18 +76,3 @@ export function When({ visit: { startsAt, endsAt } }: { visit: Visit }) {
   const isToday = [startsAt, endsAt].every((at) => format.at(at).hasSame(format.now(), "day"));
   return <span>{(isToday ? format.time : format.dayAndTime)(startsAt, endsAt)}</span>;
 }
-
-const tones = {
-  UNSCHEDULED: "plain",
-  SCHEDULED: "plain",
-  IN_PROGRESS: "warn",
-  COMPLETED: "good",
-  CANCELLED: "bad",
-} as const;
-
-export const Status = ({ visit }: { visit: Visit }) =>
-  visit.status === "SCHEDULED" && visit.onMyWayAt ? (
-    <Badge tone="info">On the way</Badge>
-  ) : (
-    <Badge tone={tones[visit.status]}>{words(visit.status)}</Badge>
-  );

@@ -1,7 +1,8 @@
-import { Fragment, type ReactNode } from "react";
+import type { ReactNode } from "react";
 import { Link } from "wouter";
 import { Empty, Page } from "../shared/components.tsx";
-import { addressLine } from "../shared/format.ts";
+import { Facts, phoneLink, VisitStatus } from "../shared/details.tsx";
+import { fullAddress } from "../shared/format.ts";
 import { useCompany, useRow, useRows } from "../shared/hooks.ts";
 import { Checklists } from "./checklists.tsx";
 import { Clock } from "./clock.tsx";
@@ -11,7 +12,7 @@ import { Photos } from "./photos.tsx";
 import { isOpen, usePlace, type Visit } from "./rows.ts";
 import { Signatures } from "./signature.tsx";
 import { Steps } from "./steps.tsx";
-import { Status, When } from "./today.tsx";
+import { When } from "./today.tsx";
 
 export function VisitScreen({ id }: { id: string }) {
   const { me } = useCompany();
@@ -57,11 +58,6 @@ export function VisitScreen({ id }: { id: string }) {
   );
 }
 
-const call = (phone?: string | null) =>
-  phone && (
-    <a href={`tel:${phone.replace(/\s*(x|ext\.?)\s*/i, ",").replace(/[^\d+,]/g, "")}`}>{phone}</a>
-  );
-
 function Details({ visit }: { visit: Visit }) {
   const { me, format } = useCompany();
   const { job, customer, address } = usePlace(visit);
@@ -74,9 +70,7 @@ function Details({ visit }: { visit: Visit }) {
     ({ id }) => id !== me.id && crew.some(({ employeeId }) => employeeId === id),
   );
   const { startsAt, arrivalWindowMinutes: minutes } = visit;
-  const place = [addressLine(address), address?.state, address?.postalCode]
-    .filter(Boolean)
-    .join(" ");
+  const place = fullAddress(address);
   const lines = (...texts: (string | null | undefined)[]) => texts.filter(Boolean).join("\n");
 
   const facts: Record<string, ReactNode> = {
@@ -90,12 +84,12 @@ function Details({ visit }: { visit: Visit }) {
         {place}
       </a>
     ),
-    Phone: call(customer?.phone),
+    Phone: phoneLink(customer?.phone),
     Contacts:
       contacts.length &&
       contacts.map(({ id, firstName, lastName, phoneMobilePersonal, phoneWork }) => (
         <div key={id}>
-          {firstName} {lastName} {call(phoneMobilePersonal ?? phoneWork)}
+          {firstName} {lastName} {phoneLink(phoneMobilePersonal ?? phoneWork)}
         </div>
       )),
     Access: lines(customer?.accessCode, customer?.accessHours, address?.notes),
@@ -109,18 +103,9 @@ function Details({ visit }: { visit: Visit }) {
         <strong>
           <When visit={visit} />
         </strong>
-        <Status visit={visit} />
+        <VisitStatus visit={visit} />
       </div>
-      <dl className="facts">
-        {Object.entries(facts)
-          .filter(([, value]) => value)
-          .map(([name, value]) => (
-            <Fragment key={name}>
-              <dt>{name}</dt>
-              <dd className="typed">{value}</dd>
-            </Fragment>
-          ))}
-      </dl>
+      <Facts facts={facts} />
     </section>
   );
 }

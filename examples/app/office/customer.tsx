@@ -2,8 +2,10 @@ import { CustomerJobs, CustomerOverview } from "fieldgraph/client/operations";
 import { useState } from "react";
 import { Link } from "wouter";
 import { Badge, Dialog, Empty, Loading, Page, Problem } from "../shared/components.tsx";
-import { addressLine } from "../shared/format.ts";
+import { Facts, phoneLink } from "../shared/details.tsx";
+import { fullAddress } from "../shared/format.ts";
 import { useCompany, useQuery } from "../shared/hooks.ts";
+import { Pager } from "../shared/pager.tsx";
 import { EditCustomer } from "./customers/form.tsx";
 import { NewJob } from "./customers/new-job.tsx";
 
@@ -32,11 +34,9 @@ export function CustomerScreen({ id }: { id: string }) {
   const { phone, email, billToCustomer: payer } = customer;
   const facts = {
     Contact: customer.companyName && [customer.firstName, customer.lastName].join(" ").trim(),
-    Phone: phone && <a href={`tel:${phone.replace(/[^\d+]/g, "")}`}>{phone}</a>,
+    Phone: phoneLink(phone),
     Email: email && <a href={`mailto:${encodeURIComponent(email).replace("%40", "@")}`}>{email}</a>,
-    Address: customer.customerAddresses.nodes
-      .map((address) => [addressLine(address), address.state, address.postalCode].join(" ").trim())
-      .join("\n"),
+    Address: customer.customerAddresses.nodes.map(fullAddress).join("\n"),
     Access: customer.accessCode,
     "Billed to": payer && <Link to={`/customers/${payer.id}`}>{payer.displayName}</Link>,
     Notes: customer.notes,
@@ -75,17 +75,7 @@ export function CustomerScreen({ id }: { id: string }) {
           <section className="card stack">
             <h2>Details</h2>
             {!Object.values(facts).some(Boolean) && <p className="muted">None yet.</p>}
-            <dl className="facts">
-              {Object.entries(facts).map(
-                ([name, value]) =>
-                  value && [
-                    <dt key={name}>{name}</dt>,
-                    <dd key={`${name} value`} className="typed">
-                      {value}
-                    </dd>,
-                  ],
-              )}
-            </dl>
+            <Facts facts={facts} />
           </section>
         </div>
       </div>
@@ -104,7 +94,6 @@ function Jobs({ id }: { id: string }) {
   const [cursors, setCursors] = useState<string[]>([]);
   const { data, error, retry } = useQuery(CustomerJobs, { id, after: cursors.at(-1) }, ["Job"]);
   const page = data?.jobs;
-  const older = page?.pageInfo.hasNextPage && page.pageInfo.endCursor;
   return (
     <section className="card stack">
       <h2>Jobs</h2>
@@ -141,24 +130,7 @@ function Jobs({ id }: { id: string }) {
           </tbody>
         </table>
       )}
-      {(older || cursors.length > 0) && (
-        <div className="actions">
-          <button
-            type="button"
-            disabled={!cursors.length}
-            onClick={() => setCursors(cursors.slice(0, -1))}
-          >
-            Newer
-          </button>
-          <button
-            type="button"
-            disabled={!older}
-            onClick={() => older && setCursors([...cursors, older])}
-          >
-            Older
-          </button>
-        </div>
-      )}
+      <Pager cursors={cursors} pageInfo={page?.pageInfo} onChange={setCursors} />
     </section>
   );
 }

@@ -1,3 +1,4 @@
+import { Pager } from "../shared/pager.tsx";
 import "./job/job.css";
 import { FindJobs, JobList, type JobListData } from "fieldgraph/client/operations";
 import { useEffect, useState } from "react";
@@ -67,7 +68,6 @@ function Listed({ list }: { list: (typeof lists)[number] }) {
     types,
   );
   const page = data?.jobs ?? data?.waitingEstimates ?? data?.uninvoicedJobs ?? data?.unpaidJobs;
-  const next = page?.pageInfo.hasNextPage && page.pageInfo.endCursor;
   return (
     <>
       <Problem error={error} onRetry={retry} />
@@ -80,24 +80,7 @@ function Listed({ list }: { list: (typeof lists)[number] }) {
           {list.id === "all" && <Link to="/customers">Start one from a customer</Link>}
         </Empty>
       )}
-      {(next || cursors.length > 0) && (
-        <div className="actions">
-          <button
-            type="button"
-            disabled={!cursors.length}
-            onClick={() => setCursors(cursors.slice(0, -1))}
-          >
-            Previous
-          </button>
-          <button
-            type="button"
-            disabled={!next}
-            onClick={() => next && setCursors([...cursors, next])}
-          >
-            Next
-          </button>
-        </div>
-      )}
+      <Pager cursors={cursors} pageInfo={page?.pageInfo} onChange={setCursors} />
     </>
   );
 }

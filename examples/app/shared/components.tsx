@@ -42,7 +42,7 @@ export function Field(props: { label: string; hint?: ReactNode; children: ReactN
   );
 }
 
-/** Open for as long as it is rendered.  */
+/** Open for as long as it is rendered. */
 export function Dialog(props: { title: string; onClose(): void; children: ReactNode }) {
   const { title, onClose, children } = props;
   const dialog = useRef<HTMLDialogElement>(null);
@@ -133,6 +133,11 @@ export function Problem(props: { error?: Error | string; onRetry?(): void; child
       )}
     </div>
   );
+}
+
+/** What a query has to show besides its data: that it is loading, or why it failed. */
+export function Progress({ of }: { of: { data?: unknown; error?: Error; retry(): void } }) {
+  return of.data || of.error ? <Problem error={of.error} onRetry={of.retry} /> : <Loading />;
 }
 
 export type Tone = "plain" | "info" | "good" | "warn" | "bad";

@@ -57,7 +57,12 @@ export function duration(minutes: number): string {
 export const words = (value: string): string =>
   value.charAt(0) + value.slice(1).toLowerCase().replaceAll("_", " ");
 
-type Address = Partial<Record<"addressOne" | "addressTwo" | "city", string | null>>;
+type Address = Partial<
+  Record<"addressOne" | "addressTwo" | "city" | "state" | "postalCode", string | null>
+>;
 
 export const addressLine = (address: Address | null | undefined): string =>
   [address?.addressOne, address?.addressTwo, address?.city].filter(Boolean).join(", ");
+
+export const fullAddress = (address: Address | null | undefined): string =>
+  [addressLine(address), address?.state, address?.postalCode].filter(Boolean).join(" ");

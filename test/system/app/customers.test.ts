@@ -89,7 +89,7 @@ test("a slow search never covers a later one, and staff who see no prices get no
   expect(await page.getByRole("listitem").getByRole("link").allInnerTexts()).toEqual(["Zamora"]);
 
   await page.getByRole("link", { name: "Zamora" }).click();
-  await click(page, "Older");
+  await click(page, "Next");
   await page.getByRole("link", { name: "Call 1." }).waitFor();
   expect(await page.getByRole("main").innerText()).not.toMatch(/\$|Balance|Total/);
 });

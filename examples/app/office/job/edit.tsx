@@ -1,8 +1,8 @@
 import { CancelJob, UpdateJob } from "fieldgraph/client/operations";
 import { client } from "../../shared/client.ts";
 import { isZero } from "../../shared/decimal.ts";
+import { FormDialog, Input, useDecimals, type Values } from "../../shared/form-dialog.tsx";
 import { useCompany } from "../../shared/hooks.ts";
-import { FormDialog, Input, useDecimals, type Values } from "../form-dialog.tsx";
 import type { JobDialog, TaxRate } from "./types.ts";
 
 export function EditJob({ job, rates, onClose }: JobDialog & { rates: TaxRate[] }) {

@@ -1,7 +1,7 @@
 import { ApproveEstimate, RejectEstimate, SendEstimateTo } from "fieldgraph/client/operations";
 import { client } from "../../shared/client.ts";
+import { Checkbox, FormDialog, Input } from "../../shared/form-dialog.tsx";
 import { useCompany } from "../../shared/hooks.ts";
-import { Checkbox, FormDialog, Input } from "../form-dialog.tsx";
 import type { JobDialog } from "./types.ts";
 
 export function SendEstimate({ job, onClose }: JobDialog) {

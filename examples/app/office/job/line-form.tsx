@@ -8,8 +8,14 @@ import {
 import { useState } from "react";
 import { client } from "../../shared/client.ts";
 import { Problem } from "../../shared/components.tsx";
+import {
+  Checkbox,
+  FormDialog,
+  Input,
+  useDecimals,
+  type Values,
+} from "../../shared/form-dialog.tsx";
 import { useCompany, useQuery, useSettled } from "../../shared/hooks.ts";
-import { Checkbox, FormDialog, Input, useDecimals, type Values } from "../form-dialog.tsx";
 import type { JobDialog, Line } from "./types.ts";
 
 type Item = NonNullable<FindItemsData["searchItems"]>["nodes"][number];

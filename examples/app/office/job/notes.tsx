@@ -1,10 +1,10 @@
 import { newId } from "fieldgraph/client";
 import { CreateNote } from "fieldgraph/client/operations";
-import { useEffect, useState } from "react";
 import { client } from "../../shared/client.ts";
+import { FormDialog, Input, useDialog } from "../../shared/form-dialog.tsx";
 import { words } from "../../shared/format.ts";
 import { useCompany } from "../../shared/hooks.ts";
-import { FormDialog, Input, useDialog } from "../form-dialog.tsx";
+import { Picture } from "../../shared/picture.tsx";
 import { Section } from "./section.tsx";
 import type { Job } from "./types.ts";
 
@@ -59,7 +59,7 @@ export function Pictures({ job }: { job: Job }) {
       <div className="thumbnails">
         {job.attachments.nodes.map(({ id, kind, caption }) => (
           <figure key={id}>
-            <Picture id={id} label={words(kind)} />
+            <Picture id={id} alt={words(kind)} isThumbnail />
             <figcaption className="muted">
               {kind === "SIGNATURE" ? `Signed${caption ? ` by ${caption}` : ""}` : caption}
             </figcaption>
@@ -67,24 +67,5 @@ export function Pictures({ job }: { job: Job }) {
         ))}
       </div>
     </Section>
-  );
-}
-
-/** An attachment needs the token, so it is fetched and shown from memory. */
-export function Picture({ id, label }: { id: string; label: string }) {
-  const [url, setUrl] = useState<string | null>();
-  useEffect(() => {
-    const loading = client.file(id).then(URL.createObjectURL, () => null);
-    loading.then(setUrl);
-    return () => void loading.then((old) => old && URL.revokeObjectURL(old));
-  }, [id]);
-  if (!url)
-    return (
-      <span className="thumbnail muted">{url === null ? "Could not be loaded" : "Loading…"}</span>
-    );
-  return (
-    <a className="thumbnail" href={url} target="_blank" rel="noreferrer">
-      <img src={url} alt={label} />
-    </a>
   );
 }

@@ -4,8 +4,8 @@ import { useState } from "react";
 import { client } from "../../shared/client.ts";
 import { Dialog } from "../../shared/components.tsx";
 import { isAboveZero } from "../../shared/decimal.ts";
+import { FormDialog, Input, useDecimals, type Values } from "../../shared/form-dialog.tsx";
 import { useCompany } from "../../shared/hooks.ts";
-import { FormDialog, Input, useDecimals, type Values } from "../form-dialog.tsx";
 import type { JobDialog } from "./types.ts";
 
 /**

@@ -1,21 +1,14 @@
 import { Link } from "wouter";
 import { Badge, Empty } from "../../shared/components.tsx";
+import { VisitStatus } from "../../shared/details.tsx";
+import { useDecimals, useDialog } from "../../shared/form-dialog.tsx";
 import { duration, words } from "../../shared/format.ts";
 import { useCompany } from "../../shared/hooks.ts";
+import { Picture } from "../../shared/picture.tsx";
 import { BookVisit } from "../book-visit.tsx";
 import { Download } from "../download.tsx";
-import { useDecimals, useDialog } from "../form-dialog.tsx";
-import { Picture } from "./notes.tsx";
 import { Section } from "./section.tsx";
 import type { Job } from "./types.ts";
-
-const tones = {
-  UNSCHEDULED: "warn",
-  SCHEDULED: "info",
-  IN_PROGRESS: "warn",
-  COMPLETED: "good",
-  CANCELLED: "plain",
-} as const;
 
 export function Visits({ job }: { job: Job }) {
   const { format } = useCompany();
@@ -48,11 +41,7 @@ export function Visits({ job }: { job: Job }) {
                   ) : (
                     "No time yet"
                   )}
-                  <Badge tone={tones[visit.status]}>
-                    {visit.status === "SCHEDULED" && visit.onMyWayAt
-                      ? "On the way"
-                      : words(visit.status)}
-                  </Badge>
+                  <VisitStatus visit={visit} />
                   {visit.phase === "ESTIMATE" && <Badge>For the estimate</Badge>}
                 </h3>
                 <p className="muted">
@@ -129,7 +118,7 @@ function Checklist({ checklist }: { checklist: Job["checklists"]["nodes"][number
             <dt className="muted">{label}</dt>
             <dd className="typed">
               {answer?.attachmentId ? (
-                <Picture id={answer.attachmentId} label={label} />
+                <Picture id={answer.attachmentId} alt={label} isThumbnail />
               ) : (
                 (answer?.isTicked != null && (answer.isTicked ? "Yes" : "No")) ||
                 answer?.text ||

@@ -7,9 +7,9 @@ import {
 import { Link } from "wouter";
 import { client } from "../../shared/client.ts";
 import { Badge, Dialog, Empty, Loading, Problem } from "../../shared/components.tsx";
+import { FormDialog, useDialog } from "../../shared/form-dialog.tsx";
 import { words } from "../../shared/format.ts";
 import { useAction, useCompany, useQuery } from "../../shared/hooks.ts";
-import { FormDialog, useDialog } from "../form-dialog.tsx";
 import { type Entry, EntryForm } from "./entry-form.tsx";
 
 /** One employee's days, from the first to the last. */

@@ -6,9 +6,9 @@ import {
 } from "fieldgraph/client/operations";
 import { useState } from "react";
 import { client } from "../../shared/client.ts";
+import { FormDialog, fieldError, Input, type Values } from "../../shared/form-dialog.tsx";
 import { words } from "../../shared/format.ts";
 import { useCompany } from "../../shared/hooks.ts";
-import { FormDialog, fieldError, Input, type Values } from "../form-dialog.tsx";
 
 export type Entry = NonNullable<StaffTimesheetData["running"]>["nodes"][number];
 

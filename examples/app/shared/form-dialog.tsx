@@ -9,9 +9,9 @@ import {
   useRef,
   useState,
 } from "react";
-import { Dialog, Field, Form, Problem } from "../shared/components.tsx";
-import { createDecimals } from "../shared/decimal.ts";
-import { useAction, useCompany } from "../shared/hooks.ts";
+import { Dialog, Field, Form, Problem } from "./components.tsx";
+import { createDecimals } from "./decimal.ts";
+import { useAction, useCompany } from "./hooks.ts";
 
 export type Values = Record<string, string | undefined>;
 
