@@ -85,14 +85,21 @@ async function timeReceipt(company: Company, customerId: string, count: number):
   return elapsed;
 }
 
-async function measureSize(company: Company, count: number, rounds: number): Promise<Figures> {
+async function measureSize(
+  company: Company,
+  count: number,
+  rounds: number,
+  analyze: () => Promise<unknown>,
+): Promise<Figures> {
   const { customerId, jobIds } = await addJobs(company, count);
+  await analyze();
   const invoices: number[] = [];
   for (let round = 0; round < rounds; round++) {
     invoices.push(await timeInvoice(company, jobIds));
     await mutate(company, "voidInvoice", { jobId: jobIds[0], reason: "Next round" });
   }
   for (const jobId of jobIds) await mutate(company, "issueInvoice", { jobId, send: false });
+  await analyze();
   const receipts: number[] = [];
   for (let round = 0; round < rounds; round++)
     receipts.push(await timeReceipt(company, customerId, count));
@@ -108,12 +115,14 @@ async function measureSize(company: Company, count: number, rounds: number): Pro
 async function measureBooks(rounds = 3): Promise<Record<number, Figures>> {
   await using stack = new AsyncDisposableStack();
   const { services, url } = await startEmptyServer(stack);
+  // As autovacuum would have, had the jobs not all come within a minute.
+  const analyze = () => services.database.owner.query("analyze");
   // Plans the operations, which the smallest size would otherwise pay for.
-  await measureSize(await createCompany(services, url, "rehearsal"), 10, 1);
+  await measureSize(await createCompany(services, url, "rehearsal"), 10, 1, analyze);
   const figures: Record<number, Figures> = {};
   for (const size of sizes) {
     const company = await createCompany(services, url, `company${size}`);
-    figures[size] = await measureSize(company, size, rounds);
+    figures[size] = await measureSize(company, size, rounds, analyze);
   }
   return figures;
 }
