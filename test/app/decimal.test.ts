@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { createDecimals } from "../../examples/app/shared/decimal.ts";
+import { createFormat } from "../../examples/app/shared/format.ts";
 
 test.each([
   ["en-US", "USD", "1,50", "1.50"],
@@ -56,6 +57,27 @@ test.each([
 ])("%j is no amount", (typed) =>
   expect(() => createDecimals("en-US", "USD").read(typed)).toThrow("Type a number"),
 );
+
+test.each([
+  ["en-US", "USD", "1,0000"],
+  ["en-US", "USD", "1250,000"],
+  ["de-DE", "EUR", "1250.000"],
+  ["ja-JP", "JPY", "1,0000"],
+  ["ja-JP", "JPY", "1,50"],
+  ["en-KW", "KWD", "1250,500"],
+  ["en-US", undefined, "1,0000"],
+])("in %s with %s, %s is a slip and no fraction", (locale, currency, typed) => {
+  expect(() => createDecimals(locale, currency).read(typed)).toThrow("Type a number");
+});
+
+test.each([
+  ["JPY", "1101", /^¥1,101$/],
+  ["KWD", "3.87", /^KWD\s3\.870$/],
+  // Intl would round this one to whole dinars.
+  ["IQD", "2500.125", /^IQD\s2,500\.125$/],
+])("%s is shown with its own decimals", (currency, amount, shown) => {
+  expect(createFormat({ timeZone: "UTC", locale: "en-US", currency }).money(amount)).toMatch(shown);
+});
 
 test("what a form starts with is read back as the same number", () => {
   const bare = (value) => value.replace(/(\.\d*?)0*$/, "$1").replace(/\.$/, "");

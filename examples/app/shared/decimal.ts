@@ -34,7 +34,10 @@ export function createDecimals(locale: string, currency?: string) {
         text,
       );
     const { whole, fraction } = found?.groups ?? {};
-    if (!isNumber || !(whole || fraction))
+    // With the locale's group mark, "1,0000" and "1250,000" are slips in a large number, and not 1 and 1250.
+    const [, lone, rest = ""] = /^[1-9]\d*([.,])(\d+)$/.exec(text) ?? [];
+    const isSlip = lone === part("group") && rest.length > Math.min(places, 2);
+    if (!isNumber || isSlip || !(whole || fraction))
       throw new Error(`Type a number, such as 1250${point}50.`);
     return `${sign}${whole?.replace(/\D/g, "") || "0"}${fraction ? `.${fraction}` : ""}`;
   }
