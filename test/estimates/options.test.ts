@@ -337,3 +337,36 @@ test("a recurring copy has the chosen option alone, or all while none is chosen,
   await admin.update("job", id, { chosenOption: "Best" });
   expect(await copyOf(id)).toEqual(["Best", "5670.00", null, [{ name: "Best" }]]);
 });
+
+test("a yes on the phone approves what was never sent, and again once it has changed", async () => {
+  const { id, best } = await offer();
+  const yes = (client, input = { optionName: "Best" }) =>
+    step(client, "approveEstimate", id, { allowUnsent: true, ...input }, "estimateStatus");
+  const isRefused = (attempt, code) => expect(attempt).rejects.toMatchObject({ code });
+  await isRefused(yes(admin, { allowUnsent: false, optionName: "Best" }), "INVALID_STATE");
+  await isRefused(yes(tech), "FORBIDDEN");
+  await isRefused(yes(admin, {}), "BAD_USER_INPUT");
+  expect(await admin.get("job", id, "estimateStatus")).toEqual({ estimateStatus: "UNSCHEDULED" });
+
+  expect(await yes(admin)).toEqual({ estimateStatus: "APPROVED" });
+  expect(await standing(id)).toEqual(stands("Best", "5670.00"));
+  await isRefused(yes(admin, { optionName: "Good" }), "INVALID_STATE");
+
+  const draft = await tech.create("jobItem", { jobId: id, jobItemName: "Tape" }, "id isOwnDraft");
+  expect(draft.isOwnDraft).toBe(true);
+  await admin.update("jobItem", best, { unitPrice: "6800" });
+  await step(admin, "cancelJob", id);
+  await isRefused(yes(admin), "INVALID_STATE");
+  await step(admin, "reopenJob", id);
+  await yes(admin);
+  expect(await standing(id)).toEqual(stands("Best", "6615.00"));
+  expect(await tech.get("jobItem", draft.id, "isOwnDraft")).toEqual({ isOwnDraft: false });
+  expect(await admin.get("job", id, "estimateSentAt messages { totalCount }")).toEqual({
+    estimateSentAt: null,
+    messages: { totalCount: 0 },
+  });
+
+  const invoiced = await addJob(admin, [{ unitPrice: "1" }]);
+  await step(admin, "issueInvoice", invoiced);
+  await isRefused(step(admin, "approveEstimate", invoiced, { allowUnsent: true }), "INVALID_STATE");
+});

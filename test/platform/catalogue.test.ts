@@ -27,7 +27,7 @@ const confinedDefiners = `{
   send_estimate, approve_estimate, reject_estimate, job_is_changed_since_approval, print_estimate,
   issue_invoice, record_payment, invoice_signature_id, print_document,
   invoices_of_job, standing_of, invoice_taxes, job_taxes,
-  job_options, job_deposit_amount, job_deposit_due_amount, job_payment_url,
+  job_item_is_own_draft, job_options, job_deposit_amount, job_deposit_due_amount, job_payment_url,
   customer_credit_amount, customer_balance_due_amount, customer_statement,
   search_ids, search_job_ids, confined_ids, synced_ids, synced_tables, synced_types, sync_state, touched_rows,
   create_calendar_feed, revoke_calendar_feed,

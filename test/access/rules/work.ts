@@ -77,6 +77,15 @@ export default [
       (await client.get("job", id, "isChangedSinceApproval"))?.isChangedSinceApproval === false,
   },
   {
+    covers: "job_item_is_own_draft",
+    allowed: ["employee"],
+    prepare: async (world) =>
+      (await world.employee.create("jobItem", { jobId: await newJob(world), jobItemName: "Tape" }))
+        .id,
+    attempt: async (client, id) =>
+      (await client.get("jobItem", id, "isOwnDraft"))?.isOwnDraft === true,
+  },
+  {
     covers: "invoice_signature_id",
     allowed: admins,
     async prepare(world) {
