@@ -1,5 +1,5 @@
 --! Previous: sha1:26e4078f5c5fae0591cef48447bba7d20826ab98
---! Hash: sha1:d2f2ad1997bb5ac49a3eb578876f1ed82c135b36
+--! Hash: sha1:e654867b235692aea7063953db41ae30fa1479c3
 --! Message: hidden-prices
 
 alter table fg_private.change add is_derived boolean not null default false, add row_ids uuid[];
@@ -211,6 +211,15 @@ create index on fg_private.draft_line (tenant_id, id);
 create or replace function fg_private.is_own_draft(line fg.job_item) returns boolean language sql stable
 return line.created_by is not distinct from fg_private.actor_id() and exists (
   select from fg_private.draft_line d where (d.tenant_id, d.job_id, d.id) = (line.tenant_id, line.job_id, line.id));
+
+create or replace function fg.job_item_is_own_draft(line fg.job_item) returns boolean
+language plpgsql stable security definer set search_path = '' as $$
+begin
+  return (line.tenant_id = fg_private.tenant_id() and fg_private.is_own_draft(line)) is true;
+end $$;
+comment on function fg.job_item_is_own_draft is 'Whether the caller added the line without seeing prices, '
+  'and it has not been priced or agreed since. They can then still correct and delete it.';
+grant execute on function fg.job_item_is_own_draft to fg_employee, fg_person;
 
 create or replace function fg_private.has_only_own_drafts(job fg.job) returns boolean language sql stable
 return not exists (

@@ -1,5 +1,5 @@
---! Previous: sha1:d2f2ad1997bb5ac49a3eb578876f1ed82c135b36
---! Hash: sha1:6fdf4654223f5d99e63f43de792787cd737b473d
+--! Previous: sha1:e654867b235692aea7063953db41ae30fa1479c3
+--! Hash: sha1:885f660c913e5bd33734f88e228934bc58bc647b
 --! Message: consent
 
 alter table fg.attachment add signed_at timestamptz constraint attachment_signed_at check (

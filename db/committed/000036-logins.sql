@@ -1,5 +1,5 @@
---! Previous: sha1:6fdf4654223f5d99e63f43de792787cd737b473d
---! Hash: sha1:2a01ec546e29a4f1ddce0bd8875e94fb00d375bf
+--! Previous: sha1:885f660c913e5bd33734f88e228934bc58bc647b
+--! Hash: sha1:1061b4584ab91e3d2efa3e88d9a383f921ed8aae
 --! Message: logins
 
 alter table fg_private.account

@@ -1,5 +1,5 @@
---! Previous: sha1:2a01ec546e29a4f1ddce0bd8875e94fb00d375bf
---! Hash: sha1:c5dd50c1d2959485f401d7ef25e5a959d669f5c0
+--! Previous: sha1:1061b4584ab91e3d2efa3e88d9a383f921ed8aae
+--! Hash: sha1:20529a29154e657e9f88559bc7ed52c12bfd5d28
 --! Message: schedules
 
 call fg_private.alter_table('fg_private.workflow_run', $$ add job_status fg.job_status not null default 'UNSCHEDULED' $$);

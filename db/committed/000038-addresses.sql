@@ -1,5 +1,5 @@
---! Previous: sha1:c5dd50c1d2959485f401d7ef25e5a959d669f5c0
---! Hash: sha1:58e4af7d642790b6c86369a8c2146eec62b39350
+--! Previous: sha1:20529a29154e657e9f88559bc7ed52c12bfd5d28
+--! Hash: sha1:9f6ca555059160f2bf364d1256a59e5a298c7fdd
 --! Message: addresses
 
 -- Addresses follow their country's order.

@@ -1,5 +1,5 @@
---! Previous: sha1:58e4af7d642790b6c86369a8c2146eec62b39350
---! Hash: sha1:a8e43003a596473a430b785e70d386e379fe9651
+--! Previous: sha1:9f6ca555059160f2bf364d1256a59e5a298c7fdd
+--! Hash: sha1:372abb6b65367ed72ce82de337263b43cfdc4fd4
 --! Message: sync-types
 
 drop function fg_private.synced_tables();

@@ -1,5 +1,5 @@
---! Previous: sha1:a8e43003a596473a430b785e70d386e379fe9651
---! Hash: sha1:54940e5adcaef6b76ddeff779cf99aea235d5039
+--! Previous: sha1:372abb6b65367ed72ce82de337263b43cfdc4fd4
+--! Hash: sha1:696de2133f570c529fc50d5fc9377f1192d436de
 --! Message: extensions
 
 --! Included 010-core/040-rows.sql

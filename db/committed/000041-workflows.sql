@@ -1,5 +1,5 @@
---! Previous: sha1:54940e5adcaef6b76ddeff779cf99aea235d5039
---! Hash: sha1:4ecb7046e838f8460da31d2a4be5cc849e4f1c80
+--! Previous: sha1:696de2133f570c529fc50d5fc9377f1192d436de
+--! Hash: sha1:684defe16cf41baa13e166f9639f60758f076246
 --! Message: workflows
 
 alter table fg_private.workflow_run

@@ -1,5 +1,5 @@
---! Previous: sha1:4ecb7046e838f8460da31d2a4be5cc849e4f1c80
---! Hash: sha1:e6db06b9674e999e4e350759fdde6e3eab1abdfe
+--! Previous: sha1:684defe16cf41baa13e166f9639f60758f076246
+--! Hash: sha1:3548630a292a93e7ebd09c64101b62772976b456
 --! Message: visits
 
 -- A job's two sets of visit columns become rows of fg.visit, and stay as their summary.

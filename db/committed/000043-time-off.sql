@@ -1,5 +1,5 @@
---! Previous: sha1:e6db06b9674e999e4e350759fdde6e3eab1abdfe
---! Hash: sha1:f31c21bde133ecf6e365d1db5de7c27683dd5828
+--! Previous: sha1:3548630a292a93e7ebd09c64101b62772976b456
+--! Hash: sha1:4ea70df656d53486835b167ddebe4e804ecf796f
 --! Message: time-off
 
 --! Included 010-core/030-caller.sql

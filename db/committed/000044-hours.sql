@@ -1,5 +1,5 @@
---! Previous: sha1:f31c21bde133ecf6e365d1db5de7c27683dd5828
---! Hash: sha1:036635f3320f16b50875b109f0a6597eb153eb47
+--! Previous: sha1:4ea70df656d53486835b167ddebe4e804ecf796f
+--! Hash: sha1:80cce2d39104f5050df11796c3a2545cd3710f9f
 --! Message: hours
 
 --! Included 010-core/070-restricted-columns.sql

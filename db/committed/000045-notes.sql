@@ -1,5 +1,5 @@
---! Previous: sha1:036635f3320f16b50875b109f0a6597eb153eb47
---! Hash: sha1:92b63f4fddd612830dbba61537e57efad4a3b75e
+--! Previous: sha1:80cce2d39104f5050df11796c3a2545cd3710f9f
+--! Hash: sha1:170aa743cd88d42c365328d14c6634fa31bac79c
 --! Message: notes
 
 --! Included 102-notes/010-note.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:92b63f4fddd612830dbba61537e57efad4a3b75e
---! Hash: sha1:5ffb5caa6879c55681fff9a59fffde242c0bd03b
+--! Previous: sha1:170aa743cd88d42c365328d14c6634fa31bac79c
+--! Hash: sha1:d5dcd889088f176ff55c5fe836f28138d8315acc
 --! Message: checklists
 
 --! Included 107-checklists/010-template.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5ffb5caa6879c55681fff9a59fffde242c0bd03b
---! Hash: sha1:c19a3839765acddc41df66ebbea9aab90f6cd187
+--! Previous: sha1:d5dcd889088f176ff55c5fe836f28138d8315acc
+--! Hash: sha1:8c7dac51459a7cb5b2514e3b4a70903da46ddc51
 --! Message: field-staff
 
 --! Included 010-core/070-restricted-columns.sql

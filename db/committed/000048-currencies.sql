@@ -1,5 +1,5 @@
---! Previous: sha1:c19a3839765acddc41df66ebbea9aab90f6cd187
---! Hash: sha1:2fd57c63e9bbf5c58c6afa7227705ca7f53e772f
+--! Previous: sha1:8c7dac51459a7cb5b2514e3b4a70903da46ddc51
+--! Hash: sha1:765b22e65af1665156eed7928835a85fe40fcd8f
 --! Message: currencies
 
 --! Included 010-core/020-errors.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:2fd57c63e9bbf5c58c6afa7227705ca7f53e772f
---! Hash: sha1:62e3b86f67dd756851ab159807a3d93f4e717795
+--! Previous: sha1:765b22e65af1665156eed7928835a85fe40fcd8f
+--! Hash: sha1:1676b2777b973728731fc9fad5d49f7d1df34b84
 --! Message: tax
 
 --! Included 020-company/010-tenant.sql

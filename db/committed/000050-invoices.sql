@@ -1,5 +1,5 @@
---! Previous: sha1:62e3b86f67dd756851ab159807a3d93f4e717795
---! Hash: sha1:af771fa1d8afec014b516157ada86ed5af2f449a
+--! Previous: sha1:1676b2777b973728731fc9fad5d49f7d1df34b84
+--! Hash: sha1:b539717626b2bf3fca2a60712d7249c7a25e6935
 --! Message: invoices
 
 alter table fg.customer add bill_to_customer_id uuid,

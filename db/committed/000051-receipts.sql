@@ -1,5 +1,5 @@
---! Previous: sha1:af771fa1d8afec014b516157ada86ed5af2f449a
---! Hash: sha1:0a804234664312384faae7cc484994caa861d0bd
+--! Previous: sha1:b539717626b2bf3fca2a60712d7249c7a25e6935
+--! Hash: sha1:33b381db9998e368bc9024d2bcef23bd86ce51b6
 --! Message: receipts
 
 --! Included 120-billing/018-receipt.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:0a804234664312384faae7cc484994caa861d0bd
---! Hash: sha1:fd048800b00b7a0d04d72a7773ebd57a2bb78453
+--! Previous: sha1:33b381db9998e368bc9024d2bcef23bd86ce51b6
+--! Hash: sha1:f8d20bea4a574813abf2c472c1e0c8cf2f33df8a
 --! Message: tax-report
 
 --! Included 127-tax/020-report.sql

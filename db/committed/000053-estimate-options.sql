@@ -1,5 +1,5 @@
---! Previous: sha1:fd048800b00b7a0d04d72a7773ebd57a2bb78453
---! Hash: sha1:5ac0294b6419aa8f292859db5c5951082b32c82b
+--! Previous: sha1:f8d20bea4a574813abf2c472c1e0c8cf2f33df8a
+--! Hash: sha1:84952d80d652c2e3e68953237286de375b8735f2
 --! Message: estimate-options
 
 -- Restricting makes the triggers anew and tags the columns, so it needs all that a client writes, without their tags.
@@ -244,18 +244,29 @@ end $$;
 --! EndIncluded 110-estimates/005-options.sql
 drop function fg.approve_estimate, fg_private.follow_approval_link;
 --! Included 110-estimates/010-steps.sql
-create or replace function fg.approve_estimate(job_id uuid, option_name text default null) returns fg.job
-language plpgsql security definer set search_path = '' as $$
+create or replace function fg.approve_estimate(job_id uuid, option_name text default null, allow_unsent boolean default false)
+returns fg.job language plpgsql security definer set search_path = '' as $$
 declare
-  job constant fg.job := fg_private.lock_job(job_id);
+  job fg.job := fg_private.lock_job(job_id);
 begin
+  if allow_unsent and job.estimate_status not in ('AWAITING_APPROVAL', 'IN_PROGRESS') then
+    -- It stands in for sendEstimate, and so has its conditions.
+    perform fg_private.require_prices(), fg_private.require_unissued(job, 'no estimate can be approved');
+    if fg_private.approved_terms(job) is distinct from fg_private.job_terms(job) then
+      -- By way of this state, so that approving changed terms is an approval to every trigger and listener.
+      update fg.job j
+      set is_estimate = true, estimate_status = 'AWAITING_APPROVAL', estimate_date = fg_private.local_date(tenant_id)
+      where (tenant_id, id) = (job.tenant_id, job.id) returning * into job;
+    end if;
+  end if;
   perform fg_private.require_answerable(job, 'approveEstimate');
   return fg_private.answer_estimate(fg_private.choose_option(job, option_name), true);
 end $$;
 
 comment on function fg.approve_estimate is 'Records that the customer has approved the estimate.
 @arg job_id!: The job.
-@arg option_name: The option that they chose, if there are several. Choosing needs the right to see prices.';
+@arg option_name: The option that they chose, if there are several. Choosing needs the right to see prices.
+@arg allow_unsent: True if they agreed to the job as it is now without being sent it, as on the phone. It needs the right to see prices.';
 --! EndIncluded 110-estimates/010-steps.sql
 grant execute on function fg.approve_estimate to fg_employee, fg_person;
 --! Included 110-estimates/020-approval-links.sql

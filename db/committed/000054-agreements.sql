@@ -1,5 +1,5 @@
---! Previous: sha1:5ac0294b6419aa8f292859db5c5951082b32c82b
---! Hash: sha1:855cd6b1109ff35cdf10f4c6e77b2795594ad33e
+--! Previous: sha1:84952d80d652c2e3e68953237286de375b8735f2
+--! Hash: sha1:762a25d2e29609cf5118ef300a6cb53f079ce908
 --! Message: agreements
 
 call fg_private.alter_table('fg.tenant', 'add is_agreement_mail boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:855cd6b1109ff35cdf10f4c6e77b2795594ad33e
---! Hash: sha1:040c803603f8837fe6f1c0aad6389e1722a45ff0
+--! Previous: sha1:762a25d2e29609cf5118ef300a6cb53f079ce908
+--! Hash: sha1:de7112a2d4ae242798f0cdcc5d0156ec234211c9
 --! Message: messages
 
 --! Included 106-messages/010-message.sql

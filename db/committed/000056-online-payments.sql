@@ -1,5 +1,5 @@
---! Previous: sha1:040c803603f8837fe6f1c0aad6389e1722a45ff0
---! Hash: sha1:a1bbe8e9e00264bde65ac428fb0950333c730b1d
+--! Previous: sha1:de7112a2d4ae242798f0cdcc5d0156ec234211c9
+--! Hash: sha1:9cbe1a54d9cfc66c7d2ea0909ad26c4651b35463
 --! Message: online-payments
 
 call fg_private.alter_table('fg.tenant', 'add is_online_payment boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:a1bbe8e9e00264bde65ac428fb0950333c730b1d
---! Hash: sha1:35e32bc25670a6102882b17d5422a7eb739263cf
+--! Previous: sha1:9cbe1a54d9cfc66c7d2ea0909ad26c4651b35463
+--! Hash: sha1:16f79c58073c1d3c8ff720948c32f66c25fc7875
 --! Message: texts
 
 call fg_private.alter_table('fg.tenant', $$

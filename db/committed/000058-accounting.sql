@@ -1,5 +1,5 @@
---! Previous: sha1:35e32bc25670a6102882b17d5422a7eb739263cf
---! Hash: sha1:0f86750b80fb334bb2d8c128f4ee96de41db2906
+--! Previous: sha1:16f79c58073c1d3c8ff720948c32f66c25fc7875
+--! Hash: sha1:49c191f71c5fbb4eabaefdd99a61d603155bb7d3
 --! Message: accounting
 
 call fg_private.alter_table('fg.tenant', 'add is_accounting_sync boolean not null default false');

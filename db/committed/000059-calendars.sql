@@ -1,5 +1,5 @@
---! Previous: sha1:0f86750b80fb334bb2d8c128f4ee96de41db2906
---! Hash: sha1:45e0eb3f57ac26a02ff41347fc243727daedd8d0
+--! Previous: sha1:49c191f71c5fbb4eabaefdd99a61d603155bb7d3
+--! Hash: sha1:8c10382d5884327c320f32b61e30e42684e78c82
 --! Message: calendars
 
 --! Included 133-calendars/010-feed.sql

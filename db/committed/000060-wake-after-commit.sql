@@ -1,5 +1,5 @@
---! Previous: sha1:45e0eb3f57ac26a02ff41347fc243727daedd8d0
---! Hash: sha1:bc591595931384aa90a85054a3bacc7c8f38eda3
+--! Previous: sha1:8c10382d5884327c320f32b61e30e42684e78c82
+--! Hash: sha1:78040d120dd05a73d2ccb7a84955e98a87a9d14c
 --! Message: wake-after-commit
 
 --! Included 010-core/080-enqueue.sql

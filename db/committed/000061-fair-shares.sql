@@ -1,5 +1,5 @@
---! Previous: sha1:bc591595931384aa90a85054a3bacc7c8f38eda3
---! Hash: sha1:39708ae023fb426f0abf5519734dbd6fdec3e221
+--! Previous: sha1:78040d120dd05a73d2ccb7a84955e98a87a9d14c
+--! Hash: sha1:4ef7230272403f29d0223bd668972d6f28b95540
 --! Message: fair-shares
 
 --! Included 070-jobs/040-totals.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:39708ae023fb426f0abf5519734dbd6fdec3e221
---! Hash: sha1:9b9469e8ca96560c751ee7172b0cf1fd96d61a25
+--! Previous: sha1:4ef7230272403f29d0223bd668972d6f28b95540
+--! Hash: sha1:7e34ea44ba92149f3b874cfcf1f69063fe59c7bd
 --! Message: installation
 
 --! Included 010-core/015-access-record.sql

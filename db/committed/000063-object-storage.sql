@@ -1,5 +1,5 @@
---! Previous: sha1:9b9469e8ca96560c751ee7172b0cf1fd96d61a25
---! Hash: sha1:105ce4a6cff595409a98df5f8ab0cc6813ea02e5
+--! Previous: sha1:7e34ea44ba92149f3b874cfcf1f69063fe59c7bd
+--! Hash: sha1:a190a5a7c93a12db4b7b36aa5699c1482a439f1c
 --! Message: object-storage
 
 alter table fg_private.attachment_content alter content drop not null,

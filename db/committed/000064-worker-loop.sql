@@ -1,5 +1,5 @@
---! Previous: sha1:105ce4a6cff595409a98df5f8ab0cc6813ea02e5
---! Hash: sha1:df77a48d360bd74c228ddf3cd9290e68c8d519a8
+--! Previous: sha1:a190a5a7c93a12db4b7b36aa5699c1482a439f1c
+--! Hash: sha1:d03f8c6e8bb15c6b13e6c0bcbcc061f41e1475a4
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;

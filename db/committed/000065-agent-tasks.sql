@@ -1,5 +1,5 @@
---! Previous: sha1:df77a48d360bd74c228ddf3cd9290e68c8d519a8
---! Hash: sha1:b2f3e2b0c0a94c68c0720f4775e2dd7edde94ac8
+--! Previous: sha1:d03f8c6e8bb15c6b13e6c0bcbcc061f41e1475a4
+--! Hash: sha1:c98cc2972352de998f6e7d5bc4929440a7ec3a78
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

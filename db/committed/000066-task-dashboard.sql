@@ -1,5 +1,5 @@
---! Previous: sha1:b2f3e2b0c0a94c68c0720f4775e2dd7edde94ac8
---! Hash: sha1:bb1b0210612bb92744b61e1e634ea44c53dfd7ce
+--! Previous: sha1:c98cc2972352de998f6e7d5bc4929440a7ec3a78
+--! Hash: sha1:f0b7cb072bc5dea94edb02fe6db3f7c348c36ef4
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:bb1b0210612bb92744b61e1e634ea44c53dfd7ce
---! Hash: sha1:35952c7038c9af6d1cddc73d157649d7c4441921
+--! Previous: sha1:f0b7cb072bc5dea94edb02fe6db3f7c348c36ef4
+--! Hash: sha1:4e829a16d948788231977eba3f64fff64a3593c4
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

@@ -1,5 +1,5 @@
---! Previous: sha1:35952c7038c9af6d1cddc73d157649d7c4441921
---! Hash: sha1:f4855daf54322286ed7a7fd3fd8954a2b779f7fc
+--! Previous: sha1:4e829a16d948788231977eba3f64fff64a3593c4
+--! Hash: sha1:0e8140a9a74ecab90ffc6d0715cac14e8807073b
 --! Message: import-history
 
 comment on column fg.job.invoice_number is

@@ -1,5 +1,5 @@
---! Previous: sha1:f4855daf54322286ed7a7fd3fd8954a2b779f7fc
---! Hash: sha1:2900ba661974822aa1f4a51321edfcd1ec0f8c7e
+--! Previous: sha1:0e8140a9a74ecab90ffc6d0715cac14e8807073b
+--! Hash: sha1:ccdce27d0067d26339589aaedbc7bee58408af88
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

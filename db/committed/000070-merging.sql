@@ -1,5 +1,5 @@
---! Previous: sha1:2900ba661974822aa1f4a51321edfcd1ec0f8c7e
---! Hash: sha1:1f48383e7745c3b7a932009ab7435f924d1d383a
+--! Previous: sha1:ccdce27d0067d26339589aaedbc7bee58408af88
+--! Hash: sha1:94f841789c7c93fa997cfc42394ed1042d450a34
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

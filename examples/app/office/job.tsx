@@ -2,14 +2,15 @@ import "./job/job.css";
 import { JobDetails } from "fieldgraph/client/operations";
 import { Link } from "wouter";
 import { Empty, Loading, Page, Problem } from "../shared/components.tsx";
-import { useDialog } from "../shared/form-dialog.tsx";
 import { addressLine } from "../shared/format.ts";
 import { useCompany, useQuery } from "../shared/hooks.ts";
-import { Documents, Payments } from "./job/books.tsx";
+import { DialogButton } from "./job/dialog-button.tsx";
+import { Documents } from "./job/documents.tsx";
 import { CancelJobDialog, EditJob } from "./job/edit.tsx";
 import { Lines } from "./job/lines.tsx";
 import { NextStep } from "./job/next-step.tsx";
 import { Notes, Pictures } from "./job/notes.tsx";
+import { Payments } from "./job/payments.tsx";
 import { JobStatus } from "./job/status.tsx";
 import { Visits } from "./job/visits.tsx";
 
@@ -27,14 +28,19 @@ const types = [
   "Note",
   "Invoice",
   "Payment",
+  "Receipt",
   "Message",
 ];
+
+/** Whether any list in an answer, however deep, has a further page. */
+const isCutShort = (value: unknown): boolean =>
+  value instanceof Object &&
+  Object.entries(value).some(([key, inner]) => (key === "hasNextPage" ? inner : isCutShort(inner)));
 
 export function JobScreen({ id }: { id: string }) {
   const { seesPrices } = useCompany();
   const isId = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(id);
   const { data, error, retry } = useQuery(JobDetails, isId ? { id } : null, types);
-  const [dialog, show] = useDialog();
   const job = data?.job;
   if (!job)
     return (
@@ -50,16 +56,9 @@ export function JobScreen({ id }: { id: string }) {
       </Page>
     );
 
-  const { jobItems, visits, checklists, attachments, noteEntries, payments, customer } = job;
-  const lists = [
-    jobItems,
-    visits,
-    checklists,
-    attachments,
-    noteEntries,
-    payments,
-    ...visits.nodes.map((visit) => visit.timeEntries),
-  ];
+  const { customer } = job;
+  const isCancellable =
+    !job.isCancelled && job.jobStatus !== "COMPLETED" && (seesPrices || !job.isInvoice);
   return (
     <Page
       title={`#${job.jobNumber} ${job.jobName}`}
@@ -81,34 +80,21 @@ export function JobScreen({ id }: { id: string }) {
       actions={
         !job.isDeleted && (
           <>
-            {!job.isCancelled &&
-              job.jobStatus !== "COMPLETED" &&
-              (seesPrices || !job.isInvoice) && (
-                <button
-                  type="button"
-                  className="quiet"
-                  onClick={() => show((close) => <CancelJobDialog job={job} onClose={close} />)}
-                >
-                  Cancel job
-                </button>
-              )}
-            <button
-              type="button"
-              onClick={() =>
-                show((close) => (
-                  <EditJob job={job} rates={data.taxRates?.nodes ?? []} onClose={close} />
-                ))
-              }
-            >
-              Edit job
-            </button>
+            {isCancellable && (
+              <DialogButton label="Cancel job" className="quiet">
+                {(close) => <CancelJobDialog job={job} onClose={close} />}
+              </DialogButton>
+            )}
+            <DialogButton label="Edit job">
+              {(close) => <EditJob job={job} rates={data.taxRates?.nodes ?? []} onClose={close} />}
+            </DialogButton>
           </>
         )
       }
     >
       <Problem error={error} onRetry={retry} />
       <NextStep job={job} />
-      {lists.some((list) => list.pageInfo.hasNextPage) && (
+      {isCutShort(job) && (
         <p className="notice warn">
           This job has more than this screen can list. Its totals count everything.
         </p>
@@ -125,7 +111,6 @@ export function JobScreen({ id }: { id: string }) {
           <Notes job={job} />
         </div>
       </div>
-      {dialog}
     </Page>
   );
 }

@@ -1,13 +1,13 @@
 import "./timesheets/timesheets.css";
-import { StaffTimesheet, Timesheet } from "fieldgraph/client/operations";
+import { Timesheet, TimesheetStaff } from "fieldgraph/client/operations";
 import { useState } from "react";
 import { Link, useSearchParams } from "wouter";
 import { Badge, Empty, Loading, Page, Problem } from "../shared/components.tsx";
-import { useDialog } from "../shared/form-dialog.tsx";
 import { words } from "../shared/format.ts";
 import { useCompany, useQuery } from "../shared/hooks.ts";
 import { useAllPages } from "./board/all-pages.ts";
 import { Download } from "./download.tsx";
+import { DialogButton } from "./job/dialog-button.tsx";
 import { Section } from "./job/section.tsx";
 import { clock, Entries, JobLink, type Span } from "./timesheets/entries.tsx";
 import { EntryForm } from "./timesheets/entry-form.tsx";
@@ -19,12 +19,10 @@ export function TimesheetsScreen() {
   const dayAt = (days: number) => first.plus({ days }).toISODate() as string;
   const days = [0, 1, 2, 3, 4, 5, 6].map(dayAt);
   const [from, to] = [dayAt(0), dayAt(6)];
-  const { data, error, retry } = useQuery(StaffTimesheet, { from, to }, ["TimeEntry", "Employee"]);
-  // One page holds the week of 142 people. Half of a longer one would show wrong totals.
-  const isLong = data?.timesheet?.pageInfo.hasNextPage;
-  const long = useAllPages(
+  const { data, error, retry } = useQuery(TimesheetStaff, {}, ["TimeEntry", "Employee"]);
+  const hours = useAllPages(
     Timesheet,
-    isLong ? { from, to, first: 1000 } : null,
+    { from, to, first: 1000 },
     ["TimeEntry"],
     ({ timesheet }) =>
       timesheet && {
@@ -33,9 +31,8 @@ export function TimesheetsScreen() {
       },
   );
   const [span, setSpan] = useState<Span>();
-  const [dialog, show] = useDialog();
 
-  const sheet = (isLong ? long.rows : data?.timesheet?.nodes) ?? [];
+  const sheet = hours.rows ?? [];
   const employees = data?.employees?.nodes ?? [];
   const running = data?.running?.nodes ?? [];
   const byEmployee = Map.groupBy(sheet, ({ employeeId }) => employeeId);
@@ -93,10 +90,9 @@ export function TimesheetsScreen() {
         </>
       }
     >
-      <Problem error={error} onRetry={retry} />
-      <Problem error={long.error} onRetry={long.retry} />
-      {!data || (isLong && !long.rows) ? (
-        !error && !long.error && <Loading />
+      <Problem error={error ?? hours.error} onRetry={error ? retry : hours.retry} />
+      {!data || !hours.rows ? (
+        !error && !hours.error && <Loading />
       ) : data.employees?.pageInfo.hasNextPage ? (
         <Empty title="This screen lists at most 1,000 employees.">
           An admin's CSV has them all.
@@ -160,23 +156,17 @@ export function TimesheetsScreen() {
                   </span>{" "}
                   <JobLink entry={entry} />
                 </span>
-                <button
-                  type="button"
-                  onClick={() =>
-                    show((close) => (
-                      <EntryForm entry={entry} employeeId={entry.employeeId} onClose={close} />
-                    ))
-                  }
-                >
-                  Set an end
-                </button>
+                <DialogButton label="Set an end">
+                  {(close) => (
+                    <EntryForm entry={entry} employeeId={entry.employeeId} onClose={close} />
+                  )}
+                </DialogButton>
               </li>
             ))}
           </ul>
         </Section>
       )}
       {span && <Entries {...span} onClose={() => setSpan(undefined)} />}
-      {dialog}
     </Page>
   );
 }

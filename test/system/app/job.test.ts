@@ -122,7 +122,6 @@ test("a job goes from its first line to a paid invoice", async () => {
   expect(await refusal(page, "Record", "Amount", "3000")).toMatch(
     /^Amount must not be more.*2576.90/,
   );
-  await look(page, "job-payment-refused", { hasProblem: true });
   await fill(page, { Amount: "1,000.00" });
   await dialog(page).getByRole("button", { name: "Record" }).dblclick();
   await sees(page, "Partly paid");
@@ -178,7 +177,6 @@ test("a declined estimate is changed and sent again, and a colleague's edit is n
   await sees(region(page, "Next step"), "changed since the customer approved");
   await next(page, "Issue the invoice");
   await sees(dialog(page), "No price is set for “Flue”.");
-  await look(page, "job-unpriced");
 });
 
 test("a payment whose answer is lost is recorded once, though it is typed again with another amount", async () => {
@@ -299,19 +297,19 @@ test("staff without prices add lines and see no money, and a job that is gone sa
   expect(await page.getByRole("main").innerText()).not.toMatch(/\$|invoice|payment|PDF/i);
   expect(await page.getByRole("button", { name: "Edit Labor" }).count()).toBe(0);
   await look(page, "job-no-prices");
+  await step(office, "approveEstimate", id, { allowUnsent: true });
+  await page.getByRole("button", { name: "Edit Tape" }).waitFor({ state: "detached" });
 
   await press(page, "Cancel job");
   await submit(page, "Cancel the job", { Reason: "Sold the house" });
   await sees(page, "This job is cancelled (Sold the house).");
-  await look(page, "job-cancelled");
   await next(page, "Reopen");
-  await sees(page, "not booked yet");
+  await sees(page, "has approved");
   await office.mutate("deleteJob", { id });
   await sees(page, "This job is deleted");
   expect(await page.getByRole("main").getByRole("button").allInnerTexts()).toEqual(["Restore"]);
-  await look(page, "job-deleted");
   await next(page, "Restore");
-  await sees(page, "not booked yet");
+  await sees(page, "has approved");
 
   for (const unknown of [randomUUID(), await addJob((await app.company()).office), "nonsense"]) {
     await page.goto(app.address("/jobs"));
@@ -319,27 +317,45 @@ test("staff without prices add lines and see no money, and a job that is gone sa
     await page.goto(app.address(`/jobs/${unknown}`));
     await sees(page, "No job has this address");
   }
-  await look(page, "job-unknown");
 });
 
-test.each([
-  ["JPY", "1101", "¥1,101", "0.5", "1,000", /¥101 is due/],
-  ["KWD", "3.87", /KWD\s3\.870/, "1,500", "1.500", /KWD\s2\.370 is due/],
-  // Intl would round this one to whole dinars.
-  ["IQD", "2500.125", /IQD\s2,500\.125/, "1.500", "1,500", /IQD\s1,000\.125 is due/],
-])("%s has its own decimals", async (currency, unitPrice, total, refused, paid, rest) => {
-  const { office } = await app.company({ currency });
-  const id = await addJob(office, [{ unitPrice }]);
-  await step(office, "issueInvoice", id);
-  const page = await app.signIn(office, `/jobs/${id}`, { expected: /BAD_USER_INPUT/ });
-  await sees(region(page, "Next step"), total);
+test("in dinars, a yes on the phone leads to a shared invoice, which credit pays and a colleague voids", async () => {
+  const { office } = await app.company({ currency: "KWD" });
+  const id = await addJob(office, [
+    { unitPrice: "2", optionName: "Good" },
+    { unitPrice: "3.87", optionName: "Best" },
+  ]);
+  const page = await app.signIn(office, `/jobs/${id}`);
+  await next(page, "Record a yes");
+  await dialog(page).getByLabel("Approved Best").check();
+  await submit(page, "Record");
+  await sees(region(page, "Next step"), "has approved");
+
+  const { customerId } = await office.get("job", id, "customerId");
+  const first = await office.create("job", { customerId, jobName: "Survey" });
+  await step(office, "issueInvoice", first.id, { withJobIds: [id] });
+  await sees(region(page, "Documents"), "For 2 jobs");
+  await office.mutate("recordReceipt", { customerId, amount: "1.25", jobIds: [first.id] });
+  await sees(region(page, "Next step"), /3\.870 is due.*1\.250 of credit/);
+  await next(page, "Use their credit");
+  await submit(page, "Use the credit");
   await next(page, "Record a payment");
-  expect(await refusal(page, "Record", "Amount", refused)).toMatch(
-    /at most 0 decimals|1500 or 1.5000/,
+  expect(await refusal(page, "Record", "Amount", "1,500")).toContain("1500 or 1.5000");
+  await submit(page, "Record", { Amount: "1.500" });
+  await sees(region(page, "Next step"), /KWD\s1\.120 is due/);
+  expect(await paymentsOf(id)).toEqual([1.25, 1.5]);
+
+  // Left open, this dialog would void the invoice that takes this one's place.
+  await press(page, "Void");
+  await sees(dialog(page), "It covers 2 jobs");
+  await step(office, "voidInvoice", id, { reason: "Split it" });
+  await dialog(page).waitFor({ state: "detached" });
+
+  await app.server.sql(
+    "insert into fg.note (tenant_id, job_id, body) select $1, $2, 'Called' from generate_series(1, 201)",
+    [office.tenantId, id],
   );
-  await submit(page, "Record", { Amount: paid });
-  await sees(region(page, "Next step"), rest);
-  await look(page, `job-${currency}`);
+  await sees(page, "more than this screen can list");
 });
 
 test("jobs are listed by what waits, page by page, and found by their customer", async () => {

@@ -94,6 +94,13 @@ test("the office corrects and approves a week as its hours arrive, and takes the
   await button(page, "Eli Tech, Mon, Mar 11: 0:00").waitFor();
   await page.setViewportSize(phone.viewport);
   await look(page, "timesheets-phone");
+
+  // 01:30 comes twice.
+  await page.goto(app.address("/timesheets?week=2024-11-03"));
+  await button(page, "Eli Tech, Sun, Nov 3: 0:00").click();
+  await button(page, "Add an entry").click();
+  await save({ Start: "2024-11-03T01:30", End: "2024-11-03T03:00" });
+  await page.getByRole("dialog").getByText("Work 2:30").waitFor();
 });
 
 test("staff are offered only what they may do", async () => {

@@ -33,6 +33,8 @@ export function SendEstimate({ job, onClose }: JobDialog) {
 export function AnswerEstimate({ job, onClose }: JobDialog) {
   const { format } = useCompany();
   const jobId = job.id;
+  // What was never offered can be agreed to on the phone, but there is nothing to decline.
+  const isAsked = ["AWAITING_APPROVAL", "IN_PROGRESS"].includes(job.estimateStatus);
   const offers =
     job.options.length > 1
       ? job.options
@@ -45,7 +47,9 @@ export function AnswerEstimate({ job, onClose }: JobDialog) {
       action={({ answer = "" }) =>
         answer === "declined"
           ? client.request(RejectEstimate, { input: { jobId } })
-          : client.request(ApproveEstimate, { input: { jobId, optionName: JSON.parse(answer) } })
+          : client.request(ApproveEstimate, {
+              input: { jobId, optionName: JSON.parse(answer), allowUnsent: !isAsked },
+            })
       }
     >
       {offers.map(({ name = null, totalAmount }) => (
@@ -60,7 +64,7 @@ export function AnswerEstimate({ job, onClose }: JobDialog) {
             .join(" ")}
         />
       ))}
-      <Checkbox type="radio" name="answer" value="declined" label="Declined" />
+      {isAsked && <Checkbox type="radio" name="answer" value="declined" label="Declined" />}
     </FormDialog>
   );
 }

@@ -2,7 +2,7 @@ import { IssueInvoice, SendInvoice, VoidInvoice } from "fieldgraph/client/operat
 import { client } from "../../shared/client.ts";
 import { Checkbox, FormDialog, Input } from "../../shared/form-dialog.tsx";
 import { useCompany } from "../../shared/hooks.ts";
-import { isUnpriced, type JobDialog } from "./types.ts";
+import { invoiceOf, isUnpriced, type JobDialog } from "./types.ts";
 
 export function IssueInvoiceDialog({ job, onClose }: JobDialog) {
   const { format } = useCompany();
@@ -57,7 +57,7 @@ export const SendInvoiceDialog = ({ job, onClose }: JobDialog) => (
 );
 
 export function VoidInvoiceDialog({ job, onClose }: JobDialog) {
-  const others = job.invoices.nodes.find((invoice) => !invoice.isVoid)?.withJobIds.length;
+  const others = invoiceOf(job)?.withJobIds.length;
   return (
     <FormDialog
       title={`Void invoice ${job.invoiceNumber}?`}

@@ -10,7 +10,7 @@ import { Section } from "./section.tsx";
 import { isUnpriced, type Job, type Line } from "./types.ts";
 
 export function Lines({ job }: { job: Job }) {
-  const { format, seesPrices, me } = useCompany();
+  const { format, seesPrices } = useCompany();
   const numbers = useDecimals("number");
   const [dialog, show] = useDialog();
   const [removed, setRemoved] = useState<Line>();
@@ -88,7 +88,7 @@ export function Lines({ job }: { job: Job }) {
                 )}
                 {isOpen && (
                   <td className="row-actions">
-                    {(seesPrices || line.createdBy === me.id) && (
+                    {(seesPrices || line.isOwnDraft) && (
                       <>
                         <button
                           type="button"

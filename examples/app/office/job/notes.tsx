@@ -1,37 +1,41 @@
 import { newId } from "fieldgraph/client";
 import { CreateNote } from "fieldgraph/client/operations";
+import { useState } from "react";
 import { client } from "../../shared/client.ts";
-import { FormDialog, Input, useDialog } from "../../shared/form-dialog.tsx";
+import { FormDialog, Input } from "../../shared/form-dialog.tsx";
 import { words } from "../../shared/format.ts";
 import { useCompany } from "../../shared/hooks.ts";
 import { Picture } from "../../shared/picture.tsx";
+import { DialogButton } from "./dialog-button.tsx";
 import { Section } from "./section.tsx";
-import type { Job } from "./types.ts";
+import type { Job, JobDialog } from "./types.ts";
+
+function AddNote({ job, onClose }: JobDialog) {
+  const [id] = useState(newId);
+  return (
+    <FormDialog
+      title="Add a note"
+      submit="Add"
+      onClose={onClose}
+      action={({ body = "" }) =>
+        client.request(CreateNote, { input: { note: { id, jobId: job.id, body } } })
+      }
+    >
+      <Input as="textarea" label="Note" name="body" required />
+    </FormDialog>
+  );
+}
 
 export function Notes({ job }: { job: Job }) {
   const { format } = useCompany();
-  const [dialog, show] = useDialog();
-  const add = (id: string) =>
-    show((close) => (
-      <FormDialog
-        title="Add a note"
-        submit="Add"
-        onClose={close}
-        action={({ body = "" }) =>
-          client.request(CreateNote, { input: { note: { id, jobId: job.id, body } } })
-        }
-      >
-        <Input as="textarea" label="Note" name="body" required />
-      </FormDialog>
-    ));
   return (
     <Section
       title="Notes"
       actions={
         !job.isDeleted && (
-          <button type="button" onClick={() => add(newId())}>
-            Add a note
-          </button>
+          <DialogButton label="Add a note">
+            {(close) => <AddNote job={job} onClose={close} />}
+          </DialogButton>
         )
       }
     >
@@ -47,7 +51,6 @@ export function Notes({ job }: { job: Job }) {
           </li>
         ))}
       </ul>
-      {dialog}
     </Section>
   );
 }

@@ -1,29 +1,27 @@
 import { Link } from "wouter";
 import { Badge, Empty } from "../../shared/components.tsx";
 import { VisitStatus } from "../../shared/details.tsx";
-import { useDecimals, useDialog } from "../../shared/form-dialog.tsx";
+import { useDecimals } from "../../shared/form-dialog.tsx";
 import { duration, words } from "../../shared/format.ts";
 import { useCompany } from "../../shared/hooks.ts";
 import { Picture } from "../../shared/picture.tsx";
 import { BookVisit } from "../book-visit.tsx";
 import { Download } from "../download.tsx";
+import { DialogButton } from "./dialog-button.tsx";
 import { Section } from "./section.tsx";
 import type { Job } from "./types.ts";
 
 export function Visits({ job }: { job: Job }) {
   const { format } = useCompany();
-  const [dialog, show] = useDialog();
-  const book = (visitId?: string) =>
-    show((close) => <BookVisit jobId={job.id} visitId={visitId} onClose={close} />);
   const canBook = !job.isDeleted && !job.isCancelled;
   return (
     <Section
       title="Visits"
       actions={
         canBook && (
-          <button type="button" onClick={() => book()}>
-            Book a visit
-          </button>
+          <DialogButton label="Book a visit">
+            {(close) => <BookVisit jobId={job.id} onClose={close} />}
+          </DialogButton>
         )
       }
     >
@@ -49,9 +47,9 @@ export function Visits({ job }: { job: Job }) {
                 </p>
               </div>
               {canBook && visit.status !== "COMPLETED" && visit.status !== "CANCELLED" && (
-                <button type="button" className="quiet" onClick={() => book(visit.id)}>
-                  Change
-                </button>
+                <DialogButton label="Change" className="quiet">
+                  {(close) => <BookVisit jobId={job.id} visitId={visit.id} onClose={close} />}
+                </DialogButton>
               )}
               {visit.status === "COMPLETED" && !job.isDeleted && (
                 <Download
@@ -72,7 +70,6 @@ export function Visits({ job }: { job: Job }) {
           </li>
         ))}
       </ul>
-      {dialog}
     </Section>
   );
 }

@@ -7,9 +7,10 @@ import {
 import { Link } from "wouter";
 import { client } from "../../shared/client.ts";
 import { Badge, Dialog, Empty, Loading, Problem } from "../../shared/components.tsx";
-import { FormDialog, useDialog } from "../../shared/form-dialog.tsx";
+import { FormDialog } from "../../shared/form-dialog.tsx";
 import { words } from "../../shared/format.ts";
 import { useAction, useCompany, useQuery } from "../../shared/hooks.ts";
+import { DialogButton } from "../job/dialog-button.tsx";
 import { type Entry, EntryForm } from "./entry-form.tsx";
 
 /** One employee's days, from the first to the last. */
@@ -35,6 +36,22 @@ export function JobLink({ entry }: { entry: Entry }) {
   );
 }
 
+function DeleteEntry({ entry, onClose }: { entry: Entry; onClose(): void }) {
+  const input = { id: entry.id, expectedVersion: entry.version };
+  return (
+    <FormDialog
+      title="Delete this entry?"
+      submit="Delete"
+      onClose={onClose}
+      action={() => client.request(DeleteTimeEntry, { input })}
+    >
+      <p>
+        {words(entry.kind)} from {useCompany().format.dayAndTime(entry.startedAt)}
+      </p>
+    </FormDialog>
+  );
+}
+
 export function Entries({ employeeId, name, first, last, onClose }: Span & { onClose(): void }) {
   const { format, isAdmin, seesPrices, me } = useCompany();
   const [since, until] = [
@@ -51,30 +68,11 @@ export function Entries({ employeeId, name, first, last, onClose }: Span & { onC
     { filter, first: 1000, orderBy: ["STARTED_AT_ASC"] },
     ["TimeEntry"],
   );
-  const [dialog, show] = useDialog();
   const write = useAction((request: () => Promise<unknown>) => request());
   const entries = data?.timeEntries?.nodes;
   const ids =
     entries?.filter((entry) => !entry.isApproved && !entry.isRunning).map(({ id }) => id) ?? [];
   const mayApprove = isAdmin || (seesPrices && employeeId !== me.id);
-
-  const edit = (entry?: Entry) =>
-    show((close) => (
-      <EntryForm entry={entry} employeeId={employeeId} day={first} onClose={close} />
-    ));
-  const remove = ({ id, version, kind, startedAt }: Entry) =>
-    show((close) => (
-      <FormDialog
-        title="Delete this entry?"
-        submit="Delete"
-        onClose={close}
-        action={() => client.request(DeleteTimeEntry, { input: { id, expectedVersion: version } })}
-      >
-        <p>
-          {words(kind)} from {format.dayAndTime(startedAt)}
-        </p>
-      </FormDialog>
-    ));
 
   return (
     <Dialog title={`${name}, ${format.day(first, last)}`} onClose={onClose}>
@@ -99,14 +97,14 @@ export function Entries({ employeeId, name, first, last, onClose }: Span & { onC
                 {entry.notes && <p className="muted typed">{entry.notes}</p>}
               </div>
               {!entry.isApproved && (
-                <button type="button" className="quiet" onClick={() => edit(entry)}>
-                  Correct
-                </button>
-              )}
-              {!entry.isApproved && (
-                <button type="button" className="quiet" onClick={() => remove(entry)}>
-                  Delete
-                </button>
+                <>
+                  <DialogButton label="Correct" className="quiet">
+                    {(close) => <EntryForm entry={entry} employeeId={employeeId} onClose={close} />}
+                  </DialogButton>
+                  <DialogButton label="Delete" className="quiet">
+                    {(close) => <DeleteEntry entry={entry} onClose={close} />}
+                  </DialogButton>
+                </>
               )}
               {entry.isApproved && isAdmin && (
                 <button
@@ -126,9 +124,9 @@ export function Entries({ employeeId, name, first, last, onClose }: Span & { onC
         </ul>
         <Problem error={write.error} />
         <div className="actions">
-          <button type="button" onClick={() => edit()}>
-            Add an entry
-          </button>
+          <DialogButton label="Add an entry">
+            {(close) => <EntryForm employeeId={employeeId} day={first} onClose={close} />}
+          </DialogButton>
           {mayApprove && ids.length > 0 && (
             <button
               type="button"
@@ -143,7 +141,6 @@ export function Entries({ employeeId, name, first, last, onClose }: Span & { onC
           )}
         </div>
       </div>
-      {dialog}
     </Dialog>
   );
 }

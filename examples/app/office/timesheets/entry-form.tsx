@@ -1,16 +1,17 @@
 import { newId } from "fieldgraph/client";
 import {
   CreateTimeEntry,
-  type StaffTimesheetData,
+  type TimesheetStaffData,
   UpdateTimeEntry,
 } from "fieldgraph/client/operations";
+import { DateTime } from "luxon";
 import { useState } from "react";
 import { client } from "../../shared/client.ts";
 import { FormDialog, fieldError, Input, type Values } from "../../shared/form-dialog.tsx";
 import { words } from "../../shared/format.ts";
 import { useCompany } from "../../shared/hooks.ts";
 
-export type Entry = NonNullable<StaffTimesheetData["running"]>["nodes"][number];
+export type Entry = NonNullable<TimesheetStaffData["running"]>["nodes"][number];
 
 interface Props {
   /** Without one, it adds an entry on `day`. */
@@ -32,7 +33,8 @@ export function EntryForm({ entry, employeeId, day, onClose }: Props) {
       // A time that was left alone keeps its seconds, and its side of a clock change.
       if (!typed || typed === local(entry?.[name])) return undefined;
       if (local(typed) !== typed) throw fieldError(name, `There is no such time in ${timeZone}.`);
-      return format.at(typed).toISO() ?? undefined;
+      // Of an hour that repeats, the first. Luxon alone would choose by today's season.
+      return DateTime.min(...format.at(typed).getPossibleOffsets())?.toISO() ?? undefined;
     }
     const patch = {
       startedAt: instant("startedAt"),

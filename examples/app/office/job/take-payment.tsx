@@ -33,6 +33,7 @@ export function TakePayment({ job, onClose }: JobDialog) {
   async function record(values: Values) {
     const { method, reference, receivedOn } = values;
     const amount = amounts.read(values, "amount") ?? "";
+    setFailure(undefined);
     sessionStorage.setItem(unanswered, receiptId);
     try {
       await client.request(RecordPayment, {
