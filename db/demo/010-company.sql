@@ -12,6 +12,11 @@ return pg_temp.pick('{Abbott,Alvarez,Baker,Bianchi,Chen,Cole,Dalton,Díaz,Ellis,
   Kim,Lindqvist,Lowe,Mbeki,Moreau,Müller,Nash,Nguyen,Novak,O''Brien,Okafor,Park,Petrov,Quigley,Reyes,Russo,Sato,Singh,Tran,Underwood,
   Vance,Walsh,Whitaker,Xu,Young,Zamora}');
 
+-- No customer has one of these, so nobody seems to work for themselves.
+create or replace function pg_temp.staff_last_name() returns text language sql
+return pg_temp.pick('{Amato,Brandt,Castillo,Doyle,Eriksen,Farrow,Greene,Holt,Ibarra,Joshi,Keller,Larue,Mercer,Noor,Osei,
+  Pruitt,Rhodes,Sandoval,Thao,Webb}');
+
 -- Makes the company, its staff and its price book, and enters it for the rest of the transaction.
 create or replace function pg_temp.add_company(login text, password_hash text, technicians integer) returns uuid language plpgsql as $$
 declare
@@ -27,11 +32,11 @@ begin
 
   with owner as (
     insert into fg.employee (first_name, last_name, title, email, email_verified, is_role_admin, is_pricing_visible, is_assignable_to_job)
-    values (pg_temp.first_name(), pg_temp.last_name(), 'Owner', login, true, true, true, false) returning id)
+    values (pg_temp.first_name(), pg_temp.staff_last_name(), 'Owner', login, true, true, true, false) returning id)
   insert into fg_private.account (tenant_id, employee_id, email, password_hash, email_verified_at)
   select company, id, login, password_hash, now() from owner;
   insert into fg.employee (first_name, last_name, title, phone_mobile_work, work_start_time, work_end_time, hire_date)
-  select coalesce(('{Abby,Diego,Greta,Malik,Tomás}'::text[])[n], pg_temp.first_name()), pg_temp.last_name(),
+  select coalesce(('{Abby,Diego,Greta,Malik,Tomás}'::text[])[n], pg_temp.first_name()), pg_temp.staff_last_name(),
     'Technician', '(608) 555-01' || 10 + n % 90, '07:00', '18:00', current_date - 400 - n * 9
   from generate_series(1, technicians) n;
   with technician as (
@@ -62,10 +67,12 @@ end $$;
 create or replace function pg_temp.add_customers(count integer) returns void language plpgsql as $$
 declare
   company uuid := fg_private.tenant_id();
+  -- The numbers go on, so that each customer has a phone and an email of their own.
+  earlier integer := (select count(*) from fg.customer where tenant_id = company);
 begin
   with people as materialized (
     select n, fg_private.new_id() as id, fg_private.new_id() as address_id, pg_temp.first_name() as first, pg_temp.last_name() as last
-    from generate_series(1, count) n
+    from generate_series(earlier + 1, earlier + count) n
   ), customers as (
     insert into fg.customer (id, type, company_name, first_name, last_name, email, phone, tax_rate_id, primary_address_id)
     select id, case when n % 7 = 0 then 'COMMERCIAL' else 'RESIDENTIAL' end::fg.customer_type,
