@@ -30,6 +30,14 @@ test("the demo has as many jobs as were asked for, and mails nobody", async () =
   expect(await server.sql("select tgname from pg_trigger where tgenabled = 'D'")).toEqual([]);
 });
 
+test("no customer has an employee's surname, or another's phone", async () => {
+  const alike = await server.sql(
+    `select last_name from fg.customer join fg.employee using (tenant_id, last_name)
+     union all select phone from fg.customer group by tenant_id, phone having count(phone) > 1`,
+  );
+  expect(alike).toEqual([]);
+});
+
 test("its jobs are in every state, with totals that follow the rules", async () => {
   const { jobs } = await admin.ok(
     `{ jobs { nodes { estimateStatus jobStatus invoiceStatus ${moneyFields} options { name }

@@ -6,17 +6,19 @@ import { useCompany } from "../shared/hooks.ts";
 import { useKeptFocus } from "./board/focus.ts";
 import { Grid } from "./board/grid.tsx";
 import { Tray } from "./board/tray.tsx";
-import { useWeek } from "./board/week.ts";
+import { firstStart, useWeek } from "./board/week.ts";
 import { type Booking, BookVisit } from "./book-visit.tsx";
 
 export function BoardScreen() {
   const { format, timeZone } = useCompany();
-  const [parameters] = useSearchParams();
+  const [parameters, setParameters] = useSearchParams();
   const asked = format.at(parameters.get("week") ?? "");
   const monday = (asked.isValid ? asked : format.now()).startOf("week");
   const { week, error, retry } = useWeek(monday);
   const [booking, setBooking] = useState<Booking>();
   const [waiting, setWaiting] = useState<Booking>();
+  const [news, setNews] = useState({ text: "", stays: false });
+  const tell = (text = "", stays = false) => setNews({ text, stays });
   useKeptFocus();
   const linkTo = (weeks: number) => `/board?week=${monday.plus({ weeks }).toISODate()}`;
   const today = format.now();
@@ -29,6 +31,18 @@ export function BoardScreen() {
       width="full"
       actions={
         <>
+          <input
+            type="date"
+            aria-label="Go to a date"
+            min="2000-01-01"
+            max="2999-12-31"
+            onChange={({ target }) =>
+              target.value && target.validity.valid && setParameters({ week: target.value })
+            }
+            onBlur={({ target }) => {
+              target.value = "";
+            }}
+          />
           <Link className="button" to={linkTo(-1)} aria-label="Previous week">
             ←
           </Link>
@@ -43,7 +57,7 @@ export function BoardScreen() {
             className="primary"
             onClick={() =>
               setBooking({
-                suggestion: { startsAt: firstDay.startOf("day").set({ hour: 8 }).toISO() },
+                suggestion: { startsAt: firstStart(firstDay, today).toISO() },
               })
             }
           >
@@ -59,17 +73,33 @@ export function BoardScreen() {
             {error ? <Empty title="The week could not be loaded." /> : <Loading />}
           </div>
         ) : week.rows.length ? (
-          <Grid week={week} waiting={waiting} onBook={setBooking} />
+          <Grid week={week} waiting={waiting} onBook={setBooking} onNews={tell} />
         ) : (
           <div className="card">
             <Empty title="No technicians yet.">
-              Each employee who can be assigned to jobs gets a row here.
+              Each employee who can be assigned to jobs gets a row here. An admin adds one through
+              the API, with registerEmployee.
             </Empty>
           </div>
         )}
         <Tray onBook={setBooking} onDrag={setWaiting} />
       </div>
-      {booking && <BookVisit {...booking} onClose={() => setBooking(undefined)} />}
+      <p className="news" role="status" aria-atomic>
+        {news.text && (
+          <span key={news.text} className={news.stays ? "" : "passing"}>
+            {news.text}
+          </span>
+        )}
+      </p>
+      {booking && (
+        <BookVisit
+          {...booking}
+          onClose={(text) => {
+            setBooking(undefined);
+            tell(text);
+          }}
+        />
+      )}
     </Page>
   );
 }

@@ -9,7 +9,8 @@ import {
 import { useState } from "react";
 import { Link, useRoute } from "wouter";
 import { client } from "../shared/client.ts";
-import { Dialog, Field, Loading, Problem } from "../shared/components.tsx";
+import { Dialog, Empty, Problem, Progress } from "../shared/components.tsx";
+import { Checkbox, explain, Input } from "../shared/form-dialog.tsx";
 import { addressLine } from "../shared/format.ts";
 import { useAction, useCompany, useQuery } from "../shared/hooks.ts";
 import { BookingForm, type Suggestion } from "./board/booking-form.tsx";
@@ -29,11 +30,12 @@ export interface Booking {
   about?: string;
 }
 
-type Props = Booking & { onClose(): void };
+/** After a save, `onClose` is told what was done. */
+type Props = Booking & { onClose(news?: string): void };
 
 export function BookVisit({ visitId, ...props }: Props) {
   return (
-    <Dialog title={visitId ? "Change the visit" : "Book a visit"} onClose={props.onClose}>
+    <Dialog title={visitId ? "Change the visit" : "Book a visit"} onClose={() => props.onClose()}>
       {visitId ? <StoredVisit {...props} id={visitId} /> : <NewVisit {...props} />}
     </Dialog>
   );
@@ -60,8 +62,8 @@ function NewVisit({ jobId, phase = "JOB", suggestion, about, onClose }: Props) {
             visit,
           });
         else await client.request(AddVisit, { input: visit });
-        onClose();
       }}
+      onSaved={onClose}
       actions={
         customerId && (
           <button type="button" onClick={() => setCustomerId(undefined)}>
@@ -72,12 +74,10 @@ function NewVisit({ jobId, phase = "JOB", suggestion, about, onClose }: Props) {
     >
       {about && <strong>{about}</strong>}
       {customerId && <NewJobFields customerId={customerId} />}
-      <Field label="Purpose">
-        <select name="purpose" defaultValue={phase}>
-          <option value="JOB">To do the work</option>
-          <option value="ESTIMATE">To give an estimate</option>
-        </select>
-      </Field>
+      <Input as="select" label="Purpose" name="purpose" defaultValue={phase}>
+        <option value="JOB">To do the work</option>
+        <option value="ESTIMATE">To give an estimate</option>
+      </Input>
     </BookingForm>
   );
 }
@@ -85,8 +85,8 @@ function NewVisit({ jobId, phase = "JOB", suggestion, about, onClose }: Props) {
 function StoredVisit({ id, suggestion, onClose }: Props & { id: string }) {
   const { format } = useCompany();
   const [isOnJob] = useRoute("/jobs/:id");
-  const { data, error, retry } = useQuery(VisitBooking, { id }, ["Visit", "JobEmployee"]);
-  const latest = data?.visit;
+  const query = useQuery(VisitBooking, { id }, ["Visit", "JobEmployee"]);
+  const latest = query.data?.visit;
   const { technicians = [] } = useTechnicians(latest?.employeeIds ?? []);
   // The form stays as it was opened while `latest` moves on.
   const [opened, setOpened] = useState(latest);
@@ -97,7 +97,8 @@ function StoredVisit({ id, suggestion, onClose }: Props & { id: string }) {
     });
     onClose();
   });
-  if (!latest || !opened) return error ? <Problem error={error} onRetry={retry} /> : <Loading />;
+  if (query.data && !latest) return <Empty title="This visit is gone." />;
+  if (!latest || !opened) return <Progress of={query} />;
 
   const { job, startsAt, endsAt } = latest;
   const isChanged = latest.version !== opened.version;
@@ -113,8 +114,8 @@ function StoredVisit({ id, suggestion, onClose }: Props & { id: string }) {
           move: { ...move, visitId: id, expectedVersion },
           update: { id, patch: { instructions } },
         });
-        onClose();
       }}
+      onSaved={onClose}
       notice={
         <>
           {isChanged && (
@@ -129,13 +130,16 @@ function StoredVisit({ id, suggestion, onClose }: Props & { id: string }) {
               <button type="button" onClick={() => setOpened(latest)}>
                 Start from theirs
               </button>
-              <label className="check" key={latest.version}>
-                <input type="checkbox" name="overwrite" value={latest.version} required />
-                Replace theirs with mine
-              </label>
+              <Checkbox
+                key={latest.version}
+                label="Replace theirs with mine"
+                name="overwrite"
+                value={latest.version}
+                required
+              />
             </div>
           )}
-          <Problem error={unschedule.error} />
+          <Problem error={explain(unschedule.error)} />
         </>
       }
       actions={

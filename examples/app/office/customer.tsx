@@ -1,42 +1,45 @@
 import { CustomerJobs, CustomerOverview } from "fieldgraph/client/operations";
 import { useState } from "react";
 import { Link } from "wouter";
-import { Badge, Dialog, Empty, Loading, Page, Problem } from "../shared/components.tsx";
+import { Badge, Empty, Page, Progress } from "../shared/components.tsx";
+import { isAboveZero } from "../shared/decimal.ts";
 import { Facts, phoneLink } from "../shared/details.tsx";
+import { useDialog } from "../shared/form-dialog.tsx";
 import { fullAddress } from "../shared/format.ts";
 import { useCompany, useQuery } from "../shared/hooks.ts";
 import { Pager } from "../shared/pager.tsx";
-import { EditCustomer } from "./customers/form.tsx";
+import { AddressForm, EditCustomer } from "./customers/form.tsx";
 import { NewJob } from "./customers/new-job.tsx";
-
 import { JobStatus } from "./job/status.tsx";
 
-const moneyTypes = ["Job", "Payment", "Receipt", "CreditNote"];
+const types = ["Customer", "CustomerAddress", "Job", "Payment", "Receipt", "CreditNote"];
 
 export function CustomerScreen({ id }: { id: string }) {
   const { format } = useCompany();
-  const { data, error, retry } = useQuery(CustomerOverview, { id }, [
-    "Customer",
-    "CustomerAddress",
-    ...moneyTypes,
-  ]);
-  const [dialog, setDialog] = useState<"edit" | "job">();
-  const close = () => setDialog(undefined);
-  const customer = data?.customer;
+  const query = useQuery(CustomerOverview, { id }, types);
+  const [dialog, show] = useDialog();
+  const customer = query.data?.customer;
   if (!customer)
     return (
       <Page title="Customer">
-        <Problem error={error} onRetry={retry} />
-        {data ? <Empty title="There is no such customer." /> : !error && <Loading />}
+        {query.data || query.error?.code === "BAD_USER_INPUT" ? (
+          <Empty title="There is no such customer.">
+            <Link to="/customers">Find a customer</Link>
+          </Empty>
+        ) : (
+          <Progress of={query} />
+        )}
       </Page>
     );
 
+  const addresses = customer.customerAddresses.nodes;
+  const editAddress = (address?: (typeof addresses)[number]) =>
+    show((close) => <AddressForm customerId={id} address={address} onClose={close} />);
   const { phone, email, billToCustomer: payer } = customer;
   const facts = {
     Contact: customer.companyName && [customer.firstName, customer.lastName].join(" ").trim(),
     Phone: phoneLink(phone),
     Email: email && <a href={`mailto:${encodeURIComponent(email).replace("%40", "@")}`}>{email}</a>,
-    Address: customer.customerAddresses.nodes.map(fullAddress).join("\n"),
     Access: customer.accessCode,
     "Billed to": payer && <Link to={`/customers/${payer.id}`}>{payer.displayName}</Link>,
     Notes: customer.notes,
@@ -49,17 +52,24 @@ export function CustomerScreen({ id }: { id: string }) {
           <Badge tone="bad">Deleted</Badge>
         ) : (
           <>
-            <button type="button" onClick={() => setDialog("edit")}>
+            <button
+              type="button"
+              onClick={() => show((close) => <EditCustomer customer={customer} onClose={close} />)}
+            >
               Edit
             </button>
-            <button type="button" className="primary" onClick={() => setDialog("job")}>
+            <button
+              type="button"
+              className="primary"
+              onClick={() => show((close) => <NewJob customerId={id} onClose={close} />)}
+            >
               New job
             </button>
           </>
         )
       }
     >
-      <Problem error={error} onRetry={retry} />
+      <Progress of={query} />
       <div className="columns">
         <Jobs id={id} />
         <div className="stack">
@@ -67,7 +77,7 @@ export function CustomerScreen({ id }: { id: string }) {
             <section className="card">
               <h2>Balance due</h2>
               <p className="balance">{format.money(customer.balanceDueAmount)}</p>
-              {/[1-9]/.test(customer.creditAmount ?? "") && (
+              {isAboveZero(customer.creditAmount) && (
                 <p className="muted">{format.money(customer.creditAmount)} in credit</p>
               )}
             </section>
@@ -77,14 +87,32 @@ export function CustomerScreen({ id }: { id: string }) {
             {!Object.values(facts).some(Boolean) && <p className="muted">None yet.</p>}
             <Facts facts={facts} />
           </section>
+          <section className="card stack">
+            <h2>Addresses</h2>
+            <ul className="list addresses">
+              {addresses.map((address) => (
+                <li key={address.id}>
+                  {fullAddress(address) || address.name}
+                  <button
+                    type="button"
+                    className="quiet"
+                    aria-label={`Correct ${fullAddress(address)}`}
+                    onClick={() => editAddress(address)}
+                  >
+                    Correct
+                  </button>
+                </li>
+              ))}
+            </ul>
+            {!customer.isDeleted && (
+              <button type="button" onClick={() => editAddress()}>
+                Add an address
+              </button>
+            )}
+          </section>
         </div>
       </div>
-      {dialog === "job" && <NewJob customerId={id} onClose={close} />}
-      {dialog === "edit" && (
-        <Dialog title="Edit the customer" onClose={close}>
-          <EditCustomer customer={customer} onSaved={close} />
-        </Dialog>
-      )}
+      {dialog}
     </Page>
   );
 }
@@ -92,14 +120,13 @@ export function CustomerScreen({ id }: { id: string }) {
 function Jobs({ id }: { id: string }) {
   const { format, seesPrices } = useCompany();
   const [cursors, setCursors] = useState<string[]>([]);
-  const { data, error, retry } = useQuery(CustomerJobs, { id, after: cursors.at(-1) }, ["Job"]);
-  const page = data?.jobs;
+  const query = useQuery(CustomerJobs, { id, after: cursors.at(-1) }, ["Job"]);
+  const page = query.data?.jobs;
   return (
     <section className="card stack">
       <h2>Jobs</h2>
-      <Problem error={error} onRetry={retry} />
-      {!page && !error && <Loading />}
-      {page?.nodes.length === 0 && <Empty title="No jobs yet." />}
+      <Progress of={query} />
+      {page?.nodes.length === 0 && <Empty title="No jobs yet.">Start one with “New job”.</Empty>}
       {!!page?.nodes.length && (
         <table className="table">
           <thead>

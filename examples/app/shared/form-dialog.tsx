@@ -62,7 +62,8 @@ export function FormDialog({ title, submit, action, onClose, children }: Props) 
   );
 }
 
-function explain(error: Error | undefined): string | undefined {
+/** Words the failure of a write. */
+export function explain(error: Error | undefined): string | undefined {
   if (!(error instanceof FieldgraphError)) return error?.message;
   if (error.code === "NO_ANSWER")
     return `${error.message} This may have been saved. It is safe to try again.`;

@@ -1,4 +1,4 @@
-import type { Operation } from "fieldgraph/client";
+import type { FieldgraphError, Operation } from "fieldgraph/client";
 import { createContext, use, useEffect, useRef, useState, useSyncExternalStore } from "react";
 import { client } from "./client.ts";
 import type { Format } from "./format.ts";
@@ -20,9 +20,9 @@ export function useQuery<Data, Variables>(
   operation: Operation<Data, Variables>,
   variables: NoInfer<Variables> | null,
   types: string[] = [],
-): { data?: Data; error?: Error; retry(): void } {
+): { data?: Data; error?: FieldgraphError; retry(): void } {
   const [attempt, setAttempt] = useState(0);
-  const [answer, setAnswer] = useState<{ key: string; data?: Data; error?: Error }>();
+  const [answer, setAnswer] = useState<{ key: string; data?: Data; error?: FieldgraphError }>();
   const key = JSON.stringify([operation.name, variables, types, attempt]);
   // The key holds the arguments by value, so a new object with the same content asks nothing.
   useEffect(() => {

@@ -51,7 +51,7 @@ test("a visit is dragged, one of a crew is swapped, and a conflict is explained 
     endsAt: at(8, "00:00"),
     notes: "Course",
   });
-  const page = await app.signIn(office, week, conflicts);
+  const page = await app.signIn(office, week, { expected: /CONFLICT|ERR_FAILED/ });
   const drag = (from, to) => card(cell(page, ...from), "Heat pump").dragTo(cell(page, ...to));
   expect(await textOf(cell(page, "Cy", "Fri"))).toContain("Off Course");
 
@@ -74,6 +74,19 @@ test("a visit is dragged, one of a crew is swapped, and a conflict is explained 
   await expectVisit(pump, at(6, "09:00"), [bob, cy]);
   await card(cell(page, "Bob", "Thu"), /Boiler Conflict/).waitFor();
   await look(page, "board-overlap");
+
+  // The move arrives, and its answer does not.
+  await page.route("**/graphql", async (route) => {
+    if (!route.request().postData().includes("MoveVisit")) return route.fallback();
+    await route.fetch();
+    await route.abort();
+  });
+  await drag(["Cy", "Thu"], ["Ann", "Wed"]);
+  await page.getByRole("heading", { name: "The move may not have been saved" }).waitFor();
+  await page.unrouteAll();
+  await page.getByRole("dialog").getByRole("button", { name: "Try again" }).click();
+  await hear(page, /Moved “Heat pump” to Wed.*with Ann and Bob/);
+  await expectVisit(pump, at(5, "09:00"), [ann, bob]);
 });
 
 test("the keyboard moves a visit across a change of the clocks, and overwrites nobody's edit", async () => {
@@ -163,7 +176,7 @@ test("waiting work and a new customer's job are booked from the board", async ()
   const { office, ann, bob, book, expectVisit } = await company();
   const page = await app.signIn(office, week, conflicts);
   await page.getByText("Nothing is waiting.").waitFor();
-  await cell(page, "Ann", "Mon").waitFor();
+  await page.getByText("Nothing is booked this week.").waitFor();
   await look(page, "board-empty");
 
   await book("Boiler", at(3, "08:00"), [ann]);
@@ -171,6 +184,7 @@ test("waiting work and a new customer's job are booked from the board", async ()
   await addJob(office, [], { jobName: "Humidifier" });
   await card(page, "Humidifier").dragTo(cell(page, "Bob", "Fri"));
   await click(page, "Book");
+  await hear(page, /Booked for Fri, Mar 7, 8:00.AM, with Bob/);
   await card(cell(page, "Bob", "Fri"), /8:00.–.9:00.AM.*Humidifier/).waitFor();
   await card(page, "Fit the part").dragTo(cell(page, "Ann", "Mon"));
   await click(page, "Book");
@@ -180,7 +194,9 @@ test("waiting work and a new customer's job are booked from the board", async ()
   await click(page, "Book Bob, Mon, Mar 3");
   await page.getByText("Newest first").waitFor();
   await look(page, "book-choose");
+  await page.getByLabel("Find a customer").fill("608 555 0142");
   await click(page, "New customer");
+  expect(await page.getByLabel("Phone").inputValue()).toBe("608 555 0142");
   await page.getByLabel("Last name").fill(hostile);
   await page.getByLabel("Street address").fill("4 Elm Row");
   await click(page, "Add customer");
@@ -232,4 +248,12 @@ test("a week of several pages is whole and live, and so are the weeks beside it"
   await cell(page, "Bob", "Mon, Mar 3").waitFor();
   await page.getByRole("link", { name: "This week" }).click();
   await page.locator("[aria-current=date]").waitFor();
+  await page.getByLabel("Go to a date").fill("2031-03-12");
+  await cell(page, "Bob", "Mon, Mar 10").waitFor();
+
+  // At ten past two, nobody wants this morning.
+  await page.clock.setFixedTime(new Date("2031-03-12T14:10:00-05:00"));
+  await click(page, "Book Ann, Wed, Mar 12");
+  await page.getByRole("dialog").getByRole("listitem").getByRole("button").first().click();
+  expect(await page.getByLabel("Start", { exact: true }).inputValue()).toBe("15:00");
 });

@@ -38,13 +38,21 @@ test("a customer is added with an address, corrected, and given a job", async ()
   await page.getByLabel("Email").fill("pat@example.test");
   await office.update("customer", id, { phone: "(608) 555-0199" });
   await click(page, "Save");
-  await page.getByText("Someone else changed this just now").waitFor();
+  await page.getByText(/Someone.* changed this/).waitFor();
   await page.keyboard.press("Escape");
   await page.getByRole("link", { name: "(608) 555-0199" }).waitFor();
   await click(page, "Edit");
   await page.getByLabel("Email").fill("pat@example.test");
   await click(page, "Save");
   await page.getByRole("link", { name: "pat@example.test" }).waitFor();
+
+  await click(page, "Correct 4 Elm Row");
+  await page.getByLabel("Street address").fill("14 Elm Row");
+  await click(page, "Save");
+  await click(page, "Add an address");
+  await page.getByLabel("City").fill("Verona");
+  await click(page, "Save");
+  await page.getByRole("button", { name: "Correct Verona" }).waitFor();
 
   await step(
     office,
@@ -59,13 +67,14 @@ test("a customer is added with an address, corrected, and given a job", async ()
 
   await click(page, "New job");
   await page.getByLabel("What is the job?").fill("No heat");
+  await page.getByRole("combobox", { name: "Address" }).waitFor();
   await click(page, "Create job");
   await page.waitForURL(/#\/jobs\//);
   expect(
     await office.get("job", page.url().split("/").at(-1), "jobName address { addressOne }"),
   ).toEqual({
     jobName: "No heat",
-    address: { addressOne: "4 Elm Row" },
+    address: { addressOne: "14 Elm Row" },
   });
 });
 
@@ -74,7 +83,7 @@ test("a slow search never covers a later one, and staff who see no prices get no
   await office.create("customer", { lastName: "Abbott" });
   const { id: customerId } = await office.create("customer", { lastName: "Zamora" });
   for (let n = 1; n <= 21; n++) await office.create("job", { customerId, jobName: `Call ${n}.` });
-  const page = await app.signIn(await hire(office), "/customers");
+  const page = await app.signIn(await hire(office), "/customers", { expected: /Invalid UUID|400/ });
   const search = page.getByLabel("Find a customer");
   const release = await hold(page, '"abb"');
   await search.fill("abb");
@@ -92,6 +101,10 @@ test("a slow search never covers a later one, and staff who see no prices get no
   await click(page, "Next");
   await page.getByRole("link", { name: "Call 1." }).waitFor();
   expect(await page.getByRole("main").innerText()).not.toMatch(/\$|Balance|Total/);
+  await page.goBack();
+  expect(await search.inputValue()).toBe("zam");
+  await page.goto(app.address("/customers/mistyped"));
+  await page.getByText("There is no such customer.").waitFor();
 });
 
 test("signing in, again after it has ended, and out", async () => {

@@ -1,9 +1,10 @@
+import { Checkbox, explain, Input, type Values } from "../../shared/form-dialog.tsx";
 import "./booking-form.css";
 import { type ReactNode, useState } from "react";
-import { Field, Form, Loading, Problem } from "../../shared/components.tsx";
+import { Form, Problem, Progress } from "../../shared/components.tsx";
 import { useAction, useCompany } from "../../shared/hooks.ts";
 import { Clashes, isClash } from "./clashes.tsx";
-import { useTechnicians } from "./technicians.ts";
+import { crewNames, useTechnicians } from "./technicians.ts";
 
 export interface Suggestion {
   startsAt?: string | null;
@@ -18,23 +19,24 @@ interface Plan {
   allowOverlap: boolean;
 }
 
-type Values = Record<string, string | undefined>;
-
 interface Props {
   initial: Suggestion & { durationMinutes?: number | null; instructions?: string | null };
   /** A visit that has a time keeps one. */
   isBooked?: boolean;
   /** `values` has the controls among the children too. */
-  onSave(plan: Plan, values: Values): Promise<void>;
+  onSave(plan: Plan, values: Values): Promise<unknown>;
+  /** Is told where the visit went, which may be out of sight. */
+  onSaved(news: string): void;
   notice?: ReactNode;
   actions?: ReactNode;
   children: ReactNode;
 }
 
 /** A visit's time, length and crew. After a conflict, the same values can be booked anyway. */
-export function BookingForm({ initial, isBooked, onSave, notice, actions, children }: Props) {
+export function BookingForm(props: Props) {
+  const { initial, isBooked, onSave, onSaved, notice, actions, children } = props;
   const { format } = useCompany();
-  const { technicians, error, retry } = useTechnicians(initial.employeeIds ?? []);
+  const { technicians, ...query } = useTechnicians(initial.employeeIds ?? []);
   const [crew, setCrew] = useState(initial.employeeIds ?? []);
   const was = initial.startsAt ? format.at(initial.startsAt) : undefined;
   const length = initial.durationMinutes ?? 60;
@@ -56,9 +58,12 @@ export function BookingForm({ initial, isBooked, onSave, notice, actions, childr
     if (!durationMinutes) throw new Error("Say how long the visit takes.");
     const { instructions } = values;
     const allowOverlap = values.overlap === "allow";
-    await onSave(
-      { start: startOf(values), durationMinutes, employeeIds: crew, instructions, allowOverlap },
-      values,
+    const start = startOf(values);
+    await onSave({ start, durationMinutes, employeeIds: crew, instructions, allowOverlap }, values);
+    onSaved(
+      start
+        ? `Booked for ${format.dayAndTime(start)}, with ${crewNames(technicians ?? [], crew)}.`
+        : "The visit waits under “To be booked”.",
     );
   });
 
@@ -66,69 +71,71 @@ export function BookingForm({ initial, isBooked, onSave, notice, actions, childr
     <Form onSubmit={save.run} onChange={save.clear}>
       {children}
       <div className="when">
-        <Field label="Day">
-          <input
-            name="day"
-            type="date"
-            min="2000-01-01"
-            max="2999-12-31"
-            required={isBooked}
-            defaultValue={was?.toISODate() ?? ""}
-          />
-        </Field>
-        <Field label="Start">
-          <input
-            name="time"
-            type="time"
-            required
-            defaultValue={was?.toISOTime()?.slice(0, 5) ?? "08:00"}
-          />
-        </Field>
-        <Field label="Hours">
-          <input
-            name="hours"
-            type="number"
-            min={0}
-            max={8783}
-            defaultValue={Math.floor(length / 60)}
-          />
-        </Field>
-        <Field label="Minutes">
-          <input name="minutes" type="number" min={0} max={59} defaultValue={length % 60} />
-        </Field>
+        <Input
+          label="Day"
+          name="day"
+          type="date"
+          min="2000-01-01"
+          max="2999-12-31"
+          required={isBooked}
+          defaultValue={was?.toISODate() ?? ""}
+        />
+        <Input
+          label="Start"
+          name="time"
+          type="time"
+          required
+          defaultValue={was?.toISOTime()?.slice(0, 5) ?? "08:00"}
+        />
+        <Input
+          label="Hours"
+          name="hours"
+          type="number"
+          min={0}
+          max={8783}
+          defaultValue={Math.floor(length / 60)}
+        />
+        <Input
+          label="Minutes"
+          name="minutes"
+          type="number"
+          min={0}
+          max={59}
+          defaultValue={length % 60}
+        />
       </div>
       {!isBooked && (
         <small className="muted">Without a day, the visit waits beside the board.</small>
       )}
       <fieldset>
         <legend>Crew</legend>
-        <Problem error={error} onRetry={retry} />
-        {!technicians && !error && <Loading />}
+        <Progress of={{ ...query, data: technicians }} />
         <div className="crew-choice">
           {technicians?.map(({ id, name }) => (
-            <label key={id} className="check">
-              <input
-                type="checkbox"
-                checked={crew.includes(id)}
-                onChange={({ target }) =>
-                  setCrew(target.checked ? [...crew, id] : crew.filter((other) => other !== id))
-                }
-              />
-              {name}
-            </label>
+            <Checkbox
+              key={id}
+              label={name}
+              checked={crew.includes(id)}
+              onChange={({ target }) =>
+                setCrew(target.checked ? [...crew, id] : crew.filter((other) => other !== id))
+              }
+            />
           ))}
         </div>
       </fieldset>
-      <Field label="Instructions for the crew">
-        <textarea
-          name="instructions"
-          rows={2}
-          maxLength={10000}
-          defaultValue={initial.instructions ?? ""}
-        />
-      </Field>
+      <Input
+        as="textarea"
+        label="Instructions for the crew"
+        name="instructions"
+        maxLength={10000}
+        defaultValue={initial.instructions ?? ""}
+      />
       {notice}
-      {isClash(save.error) ? <Clashes error={save.error} /> : <Problem error={save.error} />}
+      {isClash(save.error) ? (
+        <Clashes error={save.error} />
+      ) : (
+        <Problem error={explain(save.error)} />
+      )}
       {/* Enter presses the first of these, so it never books anyway. */}
       <div className="actions reversed">
         <button type="submit" className="primary" aria-busy={save.isBusy}>

@@ -1,9 +1,8 @@
 import { useEffect, useRef, useState } from "react";
-import { Dialog, Problem } from "../../shared/components.tsx";
 import { useCompany } from "../../shared/hooks.ts";
 import type { Booking } from "../book-visit.tsx";
 import { Card } from "./card.tsx";
-import { Clashes, isClash } from "./clashes.tsx";
+import { FailedMove } from "./failed-move.tsx";
 import { type Moves, useMoves } from "./moves.ts";
 import { isSamePlace, nobody, type Place, type Week } from "./week.ts";
 
@@ -12,16 +11,16 @@ interface Props {
   /** What is being dragged from the tray. */
   waiting?: Booking;
   onBook(booking: Booking): void;
+  onNews(news: string, stays?: boolean): void;
 }
 
 export function Grid(props: Props) {
   const { week } = props;
   const { format } = useCompany();
-  const moves = useMoves(week);
-  const { sent, save } = moves;
+  const moves = useMoves(week, props.onNews);
   return (
     <div className="stack">
-      <div className="board card">
+      <div className={`board card ${week.visits.length ? "" : "unbooked"}`}>
         <table aria-label="Visits by technician and day">
           <thead>
             <tr>
@@ -61,39 +60,11 @@ export function Grid(props: Props) {
         </table>
       </div>
       <small id="board-keys" className="muted">
-        Drag a visit to another day or technician, or press Space on it and use the arrow keys.
-        Enter opens it.
+        {week.visits.length
+          ? "Drag a visit to another day or technician, or press Space on it and use the arrow keys. Enter opens it."
+          : "Nothing is booked this week. Press “Book a visit”, or the + in a technician’s day."}
       </small>
-      <p className="news" role="status" aria-atomic>
-        {moves.news && (
-          <span key={moves.news} className={moves.held ? "" : "passing"}>
-            {moves.news}
-          </span>
-        )}
-      </p>
-      {sent && save.error && (
-        <Dialog
-          title={isClash(save.error) ? "That time is taken" : "The visit was not moved"}
-          onClose={save.clear}
-        >
-          <div className="stack">
-            <p>
-              You moved “{sent.visit.job?.jobName}” to {week.nameOf(sent.to)}.
-            </p>
-            {isClash(save.error) ? <Clashes error={save.error} /> : <Problem error={save.error} />}
-            <div className="actions">
-              <button type="button" onClick={save.clear}>
-                Leave it as it is
-              </button>
-              {isClash(save.error) && (
-                <button type="button" className="primary" onClick={() => save.run(sent, true)}>
-                  Book anyway
-                </button>
-              )}
-            </div>
-          </div>
-        </Dialog>
-      )}
+      <FailedMove week={week} moves={moves} />
     </div>
   );
 }

@@ -11,6 +11,7 @@ interface Move {
   from: Place;
   to: Place;
   isByKeyboard?: boolean;
+  allowOverlap?: boolean;
 }
 
 const steps: Record<string, [rows: number, days: number]> = {
@@ -30,17 +31,16 @@ function crewAfter({ visit, from, to }: Move): string[] {
 export type Moves = ReturnType<typeof useMoves>;
 
 /** Moving visits between cells, by dragging or by keyboard. */
-export function useMoves(week: Week) {
+export function useMoves(week: Week, tell: (news: string, stays?: boolean) => void) {
   const { format } = useCompany();
   const [held, setHeld] = useState<Move>();
   const [sent, setSent] = useState<Move>();
   const [landed, setLanded] = useState<Move>();
-  const [news, setNews] = useState("");
 
-  const save = useAction(async (move: Move, allowOverlap: boolean) => {
-    const { visit, from, to } = move;
+  const save = useAction(async (move: Move) => {
+    const { visit, from, to, allowOverlap = false } = move;
     setSent(move);
-    setNews("");
+    tell("");
     // It keeps its time on the clock, also across a day on which the clocks change.
     const days = Math.round(to.day.diff(from.day, "days").days);
     const start = days ? format.at(visit.startsAt).plus({ days }).toISO() : undefined;
@@ -57,13 +57,13 @@ export function useMoves(week: Week) {
     week.noteMoved(saved);
     setLanded({ ...move });
     const when = format.span(saved.startsAt, saved.endsAt);
-    setNews(`Moved “${visit.job?.jobName}” to ${when}, with ${crewNames(week.rows, employeeIds)}.`);
+    tell(`Moved “${visit.job?.jobName}” to ${when}, with ${crewNames(week.rows, employeeIds)}.`);
   });
 
   function drop(move?: Move) {
     setHeld(undefined);
-    if (move && !isSamePlace(move.from, move.to)) save.run(move, false);
-    else setNews("The visit stays where it was.");
+    if (move && !isSamePlace(move.from, move.to)) save.run(move);
+    else tell("The visit stays where it was.");
   }
 
   function step(move: Move, [rows, days]: [number, number]) {
@@ -72,15 +72,15 @@ export function useMoves(week: Week) {
     const to = row && day ? { row, day } : move.to;
     const others = week.visitsAt(to).filter(({ id }) => id !== move.visit.id).length;
     setHeld({ ...move, to });
-    setNews(
+    tell(
       `${week.nameOf(to)}: ${others || "no"} other visit${others === 1 ? "" : "s"}` +
         `${week.timeOffAt(to).length ? ", time off" : ""}.`,
+      true,
     );
   }
 
   return {
     held,
-    news,
     /** The move that is on its way, or that the server has refused. */
     sent: (save.isBusy || save.error) && sent,
     landed,
@@ -105,8 +105,9 @@ export function useMoves(week: Week) {
         else if (event.key !== " ") return;
         else if (!save.isBusy) {
           setHeld({ visit, from, to: from, isByKeyboard: true });
-          setNews(
+          tell(
             `Picked up “${visit.job?.jobName}”. Arrow keys move it, Space drops it, Escape puts it back.`,
+            true,
           );
         }
         event.preventDefault();

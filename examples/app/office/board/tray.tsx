@@ -1,6 +1,6 @@
 import { WaitingWork } from "fieldgraph/client/operations";
 import { useState } from "react";
-import { Empty, Loading, Problem } from "../../shared/components.tsx";
+import { Empty, Progress } from "../../shared/components.tsx";
 import { duration } from "../../shared/format.ts";
 import { useQuery } from "../../shared/hooks.ts";
 import type { Booking } from "../book-visit.tsx";
@@ -16,7 +16,8 @@ export function Tray({
   onDrag(booking?: Booking): void;
 }) {
   const [first, setFirst] = useState(few);
-  const { data, error, retry } = useQuery(WaitingWork, { first }, ["Visit", "Job", "Customer"]);
+  const query = useQuery(WaitingWork, { first }, ["Visit", "Job", "Customer"]);
+  const { data } = query;
   const total = (data?.waitingVisits?.totalCount ?? 0) + (data?.waitingJobs?.totalCount ?? 0);
   const items = [
     ...(data?.waitingVisits?.nodes ?? []).map(
@@ -46,9 +47,8 @@ export function Tray({
       <h2 id="tray-title">
         To be booked {total > 0 && <span className="badge plain">{total}</span>}
       </h2>
-      <Problem error={error} onRetry={retry} />
-      {!data && !error && <Loading />}
-      {data && !total && <Empty title="Nothing is waiting." />}
+      <Progress of={query} />
+      {data && !total && <Empty title="Nothing is waiting.">Work without a date shows here.</Empty>}
       <div className="waiting">
         {items.map(({ id, job, booking, notes }) => (
           // biome-ignore lint/a11y/useSemanticElements: not every browser lets a button be dragged

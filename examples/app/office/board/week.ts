@@ -19,6 +19,12 @@ export const nobody = "nobody";
 export const isSamePlace = (a: Place | undefined, b: Place) =>
   a?.row === b.row && +a.day === +b.day;
 
+/** Eight o'clock, or the next full hour once that has passed today. */
+export function firstStart(day: DateTime, now: DateTime): DateTime {
+  const hour = day.hasSame(now, "day") ? Math.min(Math.max(now.hour + 1, 8), 23) : 8;
+  return day.startOf("day").set({ hour });
+}
+
 const visitTypes = ["Visit", "JobEmployee", "Job", "Customer", "CustomerAddress"];
 
 /** Everything that the board shows of the seven days from `monday`, kept up to date. */
@@ -77,11 +83,11 @@ export function useWeek(monday: DateTime) {
       during(timeOff.rows?.filter(({ employeeId }) => employeeId === row) ?? [], day),
     nameOf: ({ row, day }: Place) =>
       `${rows.find(({ id }) => id === row)?.name}, ${format.day(day)}`,
-    /** For a new visit there: eight o'clock, or the end of the day's last visit. */
+    /** For a new visit there: its first start, or the end of the day's last visit. */
     suggestionFor(place: Place) {
       const ends = visitsAt(place).map(({ endsAt }) => format.at(endsAt));
       const start = DateTime.max(
-        place.day.set({ hour: 8 }),
+        firstStart(place.day, format.now()),
         ...ends.filter((end) => end.hasSame(place.day, "day")),
       );
       return { startsAt: start.toISO(), employeeIds: place.row === nobody ? [] : [place.row] };

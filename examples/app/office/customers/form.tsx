@@ -2,123 +2,131 @@ import { newId } from "fieldgraph/client";
 import {
   AddCustomerWithAddress,
   CreateCustomer,
+  CreateCustomerAddress,
   UpdateCustomer,
+  UpdateCustomerAddress,
 } from "fieldgraph/client/operations";
 import { useState } from "react";
 import { client } from "../../shared/client.ts";
-import { Field, Form, Problem } from "../../shared/components.tsx";
-import { useAction } from "../../shared/hooks.ts";
+import { FormDialog, Input, type Values } from "../../shared/form-dialog.tsx";
 
-type Values = Record<string, string | undefined>;
-type Contact = Record<"firstName" | "lastName" | "companyName" | "phone" | "email", string | null>;
+// Each field's label and greatest length.
+const contactFields = {
+  firstName: ["First name", 100],
+  lastName: ["Last name", 100],
+  companyName: ["Company", 200],
+  phone: ["Phone", 50],
+  email: ["Email", 254],
+} as const;
+const addressFields = {
+  addressOne: ["Street address", 200],
+  city: ["City", 100],
+  state: ["State", 100],
+  postalCode: ["Postal code", 20],
+} as const;
 
-function contactIn(values: Values): Contact {
-  const {
-    firstName = null,
-    lastName = null,
-    companyName = null,
-    phone = null,
-    email = null,
-  } = values;
-  if (!(firstName || lastName || companyName || email))
+type Texts<Fields> = Partial<Record<keyof Fields, string | null>>;
+type Stored<Fields> = Texts<Fields> & { id: string; version: number };
+
+/** A field that was emptied is null, which clears it. */
+const read = <Fields extends object>(fields: Fields, values: Values) =>
+  Object.fromEntries(
+    Object.keys(fields).map((name) => [name, values[name] ?? null]),
+  ) as Texts<Fields>;
+
+function contactIn(values: Values) {
+  if (!(values.firstName || values.lastName || values.companyName || values.email))
     throw new Error("Give a name, a company or an email.");
-  return { firstName, lastName, companyName, phone, email };
+  return read(contactFields, values);
 }
 
-const Text = (props: {
-  label: string;
-  name: string;
-  max: number;
-  type?: string;
-  value?: string | null;
-  isFirst?: boolean;
-}) => (
-  <Field label={props.label}>
-    <input
-      name={props.name}
-      type={props.type}
-      maxLength={props.max}
-      defaultValue={props.value ?? ""}
-      autoComplete="off"
-      // biome-ignore lint/a11y/noAutofocus: the form takes the place of the button that had the focus
-      autoFocus={props.isFirst}
-    />
-  </Field>
+const Inputs = (props: { fields: Record<string, readonly [string, number]>; initial?: object }) => (
+  <div className="customer-fields">
+    {Object.entries(props.fields).map(([name, [label, maxLength]]) => (
+      <Input
+        key={name}
+        {...{ name, label, maxLength }}
+        type={{ phone: "tel", email: "email" }[name]}
+        defaultValue={(props.initial as Values | undefined)?.[name] ?? ""}
+      />
+    ))}
+  </div>
 );
 
-const ContactFields = ({ customer }: { customer?: Contact }) => (
-  <>
-    <div className="fields">
-      <Text label="First name" name="firstName" max={100} value={customer?.firstName} isFirst />
-      <Text label="Last name" name="lastName" max={100} value={customer?.lastName} />
-    </div>
-    <Text label="Company" name="companyName" max={200} value={customer?.companyName} />
-    <div className="fields">
-      <Text label="Phone" name="phone" type="tel" max={50} value={customer?.phone} />
-      <Text label="Email" name="email" type="email" max={254} value={customer?.email} />
-    </div>
-  </>
-);
+/** What was searched for in vain need not be typed again. */
+function guess(search: string): Texts<typeof contactFields> {
+  if (search.includes("@")) return { email: search };
+  if (/\d/.test(search)) return /\p{L}/u.test(search) ? {} : { phone: search };
+  const [, firstName, lastName] = /^(?:(.*)\s)?(.*)$/.exec(search) ?? [];
+  return { firstName, lastName };
+}
 
-export function NewCustomer({
-  onAdded,
-  onCancel,
-}: {
-  onAdded(id: string): void;
-  onCancel(): void;
-}) {
+export function NewCustomer(props: { search: string; onAdded(id: string): void; onClose(): void }) {
   const [{ id, addressId }] = useState(() => ({ id: newId(), addressId: newId() }));
-  const add = useAction(async (values: Values) => {
+  async function add(values: Values) {
     const type = values.companyName ? "COMMERCIAL" : "RESIDENTIAL";
     const customer = { ...contactIn(values), id, type } as const;
-    const { addressOne, city, state, postalCode } = values;
-    const address = { id: addressId, customerId: id, addressOne, city, state, postalCode };
-    if (addressOne || city || state || postalCode)
+    const place = read(addressFields, values);
+    const address = { ...place, id: addressId, customerId: id };
+    if (Object.values(place).some(Boolean))
       await client.request(AddCustomerWithAddress, { id, customer, addressId, address });
     else await client.request(CreateCustomer, { input: { customer } });
-    onAdded(id);
-  });
+    props.onAdded(id);
+  }
   return (
-    <Form onSubmit={add.run}>
-      <ContactFields />
-      <Text label="Street address" name="addressOne" max={200} />
-      <div className="fields">
-        <Text label="City" name="city" max={100} />
-        <Text label="State" name="state" max={100} />
-        <Text label="Postal code" name="postalCode" max={20} />
-      </div>
-      <Problem error={add.error} />
-      <div className="actions">
-        <button type="button" onClick={onCancel}>
-          Cancel
-        </button>
-        <button type="submit" className="primary" aria-busy={add.isBusy}>
-          Add customer
-        </button>
-      </div>
-    </Form>
+    <FormDialog title="New customer" submit="Add customer" action={add} onClose={props.onClose}>
+      <Inputs
+        fields={{ ...contactFields, ...addressFields }}
+        initial={guess(props.search.trim())}
+      />
+    </FormDialog>
   );
 }
 
-export function EditCustomer(props: {
-  customer: Contact & { id: string; version: number };
-  onSaved(): void;
-}) {
-  const [customer] = useState(props.customer);
-  const save = useAction(async (values: Values) => {
-    const input = { id: customer.id, expectedVersion: customer.version, patch: contactIn(values) };
-    await client.request(UpdateCustomer, { input });
-    props.onSaved();
-  });
+export function EditCustomer(props: { customer: Stored<typeof contactFields>; onClose(): void }) {
+  const { id, version: expectedVersion } = props.customer;
+  const save = async (values: Values) =>
+    client.request(UpdateCustomer, { input: { id, expectedVersion, patch: contactIn(values) } });
   return (
-    <Form onSubmit={save.run}>
-      <ContactFields customer={customer} />
-      <Problem error={save.error} />
-      <div className="actions">
-        <button type="submit" className="primary" aria-busy={save.isBusy}>
-          Save
-        </button>
-      </div>
-    </Form>
+    <FormDialog title="Edit the customer" submit="Save" action={save} onClose={props.onClose}>
+      <Inputs fields={contactFields} initial={props.customer} />
+    </FormDialog>
+  );
+}
+
+/** Corrects an address, or adds one. */
+export function AddressForm(props: {
+  customerId: string;
+  address?: Stored<typeof addressFields>;
+  onClose(): void;
+}) {
+  const { customerId, address, onClose } = props;
+  const [id] = useState(() => address?.id ?? newId());
+  async function save(values: Values) {
+    const patch = read(addressFields, values);
+    if (!Object.values(patch).some(Boolean)) throw new Error("Give a street or a city.");
+    if (address)
+      await client.request(UpdateCustomerAddress, {
+        input: { id, expectedVersion: address.version, patch },
+      });
+    else
+      await client.request(CreateCustomerAddress, {
+        input: { customerAddress: { ...patch, id, customerId } },
+      });
+  }
+  return (
+    <FormDialog
+      title={address ? "Correct the address" : "Add an address"}
+      submit="Save"
+      action={save}
+      onClose={onClose}
+    >
+      {address && (
+        <p className="muted">
+          This changes it on the jobs there too. If the customer has moved, add an address.
+        </p>
+      )}
+      <Inputs fields={addressFields} initial={address} />
+    </FormDialog>
   );
 }

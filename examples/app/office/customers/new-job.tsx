@@ -3,9 +3,10 @@ import { CreateJob, CustomerOverview } from "fieldgraph/client/operations";
 import { useState } from "react";
 import { useLocation } from "wouter";
 import { client } from "../../shared/client.ts";
-import { Dialog, Field, Form, Problem } from "../../shared/components.tsx";
+import { Problem } from "../../shared/components.tsx";
+import { FormDialog, Input, type Values } from "../../shared/form-dialog.tsx";
 import { addressLine } from "../../shared/format.ts";
-import { useAction, useQuery } from "../../shared/hooks.ts";
+import { useQuery } from "../../shared/hooks.ts";
 
 /** The controls `jobName` and, where there is a choice, `addressId`. */
 export function NewJobFields({ customerId }: { customerId: string }) {
@@ -18,27 +19,27 @@ export function NewJobFields({ customerId }: { customerId: string }) {
         <strong>{data?.customer?.displayName ?? "…"}</strong>
         {addresses.length === 1 && <span className="muted"> · {addressLine(addresses[0])}</span>}
       </p>
-      <Field label="What is the job?">
-        <input
-          name="jobName"
-          required
-          pattern=".*\S.*"
-          maxLength={200}
-          autoComplete="off"
-          // biome-ignore lint/a11y/noAutofocus: the form takes the place of the button that had the focus
-          autoFocus
-        />
-      </Field>
+      <Input
+        label="What is the job?"
+        name="jobName"
+        required
+        pattern=".*\S.*"
+        maxLength={200}
+        autoFocus
+      />
       {addresses.length > 1 && (
-        <Field label="Address">
-          <select name="addressId" defaultValue={data?.customer?.primaryAddressId ?? undefined}>
-            {addresses.map((address) => (
-              <option key={address.id} value={address.id}>
-                {addressLine(address) || address.name}
-              </option>
-            ))}
-          </select>
-        </Field>
+        <Input
+          as="select"
+          label="Address"
+          name="addressId"
+          defaultValue={data?.customer?.primaryAddressId ?? undefined}
+        >
+          {addresses.map((address) => (
+            <option key={address.id} value={address.id}>
+              {addressLine(address) || address.name}
+            </option>
+          ))}
+        </Input>
       )}
     </>
   );
@@ -47,23 +48,13 @@ export function NewJobFields({ customerId }: { customerId: string }) {
 export function NewJob({ customerId, onClose }: { customerId: string; onClose(): void }) {
   const [, navigate] = useLocation();
   const [id] = useState(() => newId());
-  const create = useAction(
-    async ({ jobName = "", addressId }: Record<string, string | undefined>) => {
-      await client.request(CreateJob, { input: { job: { id, customerId, jobName, addressId } } });
-      navigate(`/jobs/${id}`);
-    },
-  );
+  async function create({ jobName = "", addressId }: Values) {
+    await client.request(CreateJob, { input: { job: { id, customerId, jobName, addressId } } });
+    navigate(`/jobs/${id}`);
+  }
   return (
-    <Dialog title="New job" onClose={onClose}>
-      <Form onSubmit={create.run}>
-        <NewJobFields customerId={customerId} />
-        <Problem error={create.error} />
-        <div className="actions">
-          <button type="submit" className="primary" aria-busy={create.isBusy}>
-            Create job
-          </button>
-        </div>
-      </Form>
-    </Dialog>
+    <FormDialog title="New job" submit="Create job" action={create} onClose={onClose}>
+      <NewJobFields customerId={customerId} />
+    </FormDialog>
   );
 }

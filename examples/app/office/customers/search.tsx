@@ -1,6 +1,7 @@
 import { FindCustomers } from "fieldgraph/client/operations";
-import { type ReactNode, useState } from "react";
-import { Empty, Field, Loading, Problem } from "../../shared/components.tsx";
+import type { ReactNode } from "react";
+import { Empty, Progress } from "../../shared/components.tsx";
+import { Input } from "../../shared/form-dialog.tsx";
 import { addressLine } from "../../shared/format.ts";
 import { useQuery, useSettled } from "../../shared/hooks.ts";
 import "./customers.css";
@@ -8,38 +9,36 @@ import "./customers.css";
 interface Props {
   /** How many to show. */
   first: number;
+  text: string;
+  onType(text: string): void;
   /** Makes a customer's name a link or a button. */
   choice(customer: { id: string; displayName: string }): ReactNode;
 }
 
 /** Finds customers as one types, and shows the newest until then. */
-export function CustomerSearch({ first, choice }: Props) {
-  const [text, setText] = useState("");
+export function CustomerSearch({ first, text, onType, choice }: Props) {
   const search = useSettled(text.trim());
   const variables = { search, isSearch: !!search, first };
-  const { data, error, retry } = useQuery(FindCustomers, variables, [
-    "Customer",
-    "CustomerAddress",
-  ]);
-  const page = data?.found ?? data?.newest;
+  const query = useQuery(FindCustomers, variables, ["Customer", "CustomerAddress"]);
+  const page = query.data?.found ?? query.data?.newest;
   return (
     <div className="stack">
-      <Field label="Find a customer">
-        <input
-          type="search"
-          placeholder="Name, phone, email or address"
-          maxLength={200}
-          // biome-ignore lint/a11y/noAutofocus: searching is what the screen is for
-          autoFocus
-          value={text}
-          onChange={(event) => setText(event.target.value)}
-        />
-      </Field>
-      <Problem error={error} onRetry={retry} />
-      {!page && !error && <Loading />}
+      <Input
+        label="Find a customer"
+        name="search"
+        type="search"
+        placeholder="Name, phone, email or address"
+        maxLength={200}
+        autoFocus
+        value={text}
+        onChange={(event) => onType(event.target.value)}
+      />
+      <Progress of={query} />
       <div role="status">
         {page?.nodes.length === 0 && (
-          <Empty title={search ? `No customer matches “${search}”.` : "No customers yet."} />
+          <Empty title={search ? `No customer matches “${search}”.` : "No customers yet."}>
+            Add one with “New customer”.
+          </Empty>
         )}
         {!!page?.nodes.length && (
           <small className="muted">
