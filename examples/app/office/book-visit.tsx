@@ -9,7 +9,7 @@ import {
 import { useState } from "react";
 import { Link, useRoute } from "wouter";
 import { client } from "../shared/client.ts";
-import { Dialog, Empty, Problem, Progress } from "../shared/components.tsx";
+import { Alert, Dialog, Empty, Problem, Progress } from "../shared/components.tsx";
 import { Checkbox, explain, Input } from "../shared/form-dialog.tsx";
 import { addressLine } from "../shared/format.ts";
 import { useAction, useCompany, useQuery } from "../shared/hooks.ts";
@@ -119,7 +119,7 @@ function StoredVisit({ id, suggestion, onClose }: Props & { id: string }) {
       notice={
         <>
           {isChanged && (
-            <div className="notice warn" role="alert">
+            <Alert tone="warn">
               <p>
                 Someone else has changed this visit. It is now{" "}
                 {startsAt && endsAt ? `on ${format.span(startsAt, endsAt)}` : "waiting for a time"},
@@ -137,7 +137,7 @@ function StoredVisit({ id, suggestion, onClose }: Props & { id: string }) {
                 value={latest.version}
                 required
               />
-            </div>
+            </Alert>
           )}
           <Problem error={explain(unschedule.error)} />
         </>

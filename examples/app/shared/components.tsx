@@ -112,8 +112,23 @@ export const Empty = ({ title, children }: { title: string; children?: ReactNode
   </div>
 );
 
-function explain(error: Error): string {
-  return error instanceof FieldgraphError && error.field === "expectedVersion"
+/** In a dialog that scrolls, it would otherwise appear out of sight. */
+function reveal(element: HTMLElement | null) {
+  if (element?.closest("dialog")) element.scrollIntoView({ block: "nearest" });
+}
+
+export const Alert = ({ tone, children }: { tone: Tone; children: ReactNode }) => (
+  <div ref={reveal} className={`notice ${tone}`} role="alert">
+    {children}
+  </div>
+);
+
+/** The server's own words, unless they were written for a programmer. */
+export function messageOf(error: Error): string {
+  if (!(error instanceof FieldgraphError)) return error.message;
+  if (error.code === "PERSISTED_QUERY_NOT_FOUND")
+    return "This version of the app does not match the server. Reload the page.";
+  return error.field === "expectedVersion"
     ? "Someone else changed this just now, so your change was not saved. Look at theirs, and try again."
     : error.message;
 }
@@ -123,15 +138,15 @@ export function Problem(props: { error?: Error | string; onRetry?(): void; child
   const { error, onRetry, children } = props;
   if (!error) return null;
   return (
-    <div className="notice bad" role="alert">
-      <span>{typeof error === "string" ? error : explain(error)}</span>
+    <Alert tone="bad">
+      <span>{typeof error === "string" ? error : messageOf(error)}</span>
       {children}
       {onRetry && (
         <button type="button" onClick={onRetry}>
           Try again
         </button>
       )}
-    </div>
+    </Alert>
   );
 }
 

@@ -9,7 +9,7 @@ import {
   useRef,
   useState,
 } from "react";
-import { Dialog, Field, Form, Problem } from "./components.tsx";
+import { Dialog, Field, Form, messageOf, Problem } from "./components.tsx";
 import { createDecimals } from "./decimal.ts";
 import { useAction, useCompany } from "./hooks.ts";
 
@@ -72,7 +72,7 @@ export function explain(error: Error | undefined): string | undefined {
   // Each form chooses its row's id, so a second try after a lost answer adds nothing.
   if (error.code === "CONFLICT" && error.field === "id")
     return "An earlier try was saved after all. Close this to see it.";
-  return error.message;
+  return messageOf(error);
 }
 
 type InputProps = ComponentProps<"input"> & {

@@ -202,8 +202,12 @@ test("waiting work and a new customer's job are booked from the board", async ()
   await click(page, "Add customer");
   await page.getByLabel("What is the job?").fill(hostile);
   await page.getByLabel("Ann", { exact: true }).check();
-  await click(page, "Book");
-  await page.getByText("is already booked on “Boiler”").waitFor();
+  // In a low window, the conflict must not appear below the dialog's edge.
+  await page.setViewportSize({ width: 1440, height: 560 });
+  await page.getByLabel("What is the job?").press("Enter");
+  const clash = await page.getByText("is already booked on “Boiler”").boundingBox();
+  expect(clash.y + clash.height).toBeLessThan(520);
+  await page.setViewportSize({ width: 1440, height: 900 });
   await look(page, "book-conflict", { hasProblem: true });
   await click(page, "Book anyway");
   await closed(page);

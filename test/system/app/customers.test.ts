@@ -154,7 +154,7 @@ test("a lost network and a crashing screen are shown, and both pass", async () =
   const { office } = await app.company();
   const { id } = await office.create("customer", { lastName: "Abbott" });
   const page = await app.signIn(office, "/customers", {
-    expected: /ERR_INTERNET_DISCONNECTED|TypeError/,
+    expected: /ERR_INTERNET_DISCONNECTED|TypeError|QUERY_NOT_FOUND/,
   });
   await page.getByRole("link", { name: "Abbott" }).waitFor();
   await page.context().setOffline(true);
@@ -165,12 +165,16 @@ test("a lost network and a crashing screen are shown, and both pass", async () =
   await page.context().setOffline(false);
   await page.getByRole("rowheader", { name: "Eli Tech" }).waitFor();
 
+  let json = { errors: [{ message: "?", extensions: { code: "PERSISTED_QUERY_NOT_FOUND" } }] };
   await page.route("**/graphql", (route) =>
     route.request().postData().includes("CustomerOverview")
-      ? route.fulfill({ json: { data: { customer: {} } } })
+      ? route.fulfill({ json })
       : route.fallback(),
   );
   await page.goto(app.address(`/customers/${id}`));
+  await page.getByText("does not match the server").waitFor();
+  json = { data: { customer: {} } };
+  await click(page, "Try again");
   await page.getByRole("heading", { name: "This screen has stopped working" }).waitFor();
   await look(page, "crash", { hasProblem: true });
   await page.unrouteAll();

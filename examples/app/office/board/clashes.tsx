@@ -1,4 +1,5 @@
 import { FieldgraphError } from "fieldgraph/client";
+import { Alert } from "../../shared/components.tsx";
 import { useCompany } from "../../shared/hooks.ts";
 
 interface Clash {
@@ -19,7 +20,7 @@ export function Clashes({ error }: { error: FieldgraphError }) {
   const { format } = useCompany();
   const { clashes, clashCount } = error.extensions as { clashes: Clash[]; clashCount: number };
   return (
-    <div className="notice warn" role="alert">
+    <Alert tone="warn">
       <div className="stack">
         {clashes.map((clash) => (
           <p key={`${clash.employeeId} ${clash.visitId ?? clash.timeOffId}`}>
@@ -30,6 +31,6 @@ export function Clashes({ error }: { error: FieldgraphError }) {
         ))}
         {clashCount > clashes.length && <p>And {clashCount - clashes.length} more.</p>}
       </div>
-    </div>
+    </Alert>
   );
 }
