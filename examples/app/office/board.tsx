@@ -13,7 +13,8 @@ export function BoardScreen() {
   const { format, timeZone } = useCompany();
   const [parameters, setParameters] = useSearchParams();
   const asked = format.at(parameters.get("week") ?? "");
-  const monday = (asked.isValid ? asked : format.now()).startOf("week");
+  const day = asked.isValid ? asked : format.now();
+  const monday = day.startOf("week");
   const { week, error, retry } = useWeek(monday);
   const [booking, setBooking] = useState<Booking>();
   const [waiting, setWaiting] = useState<Booking>();
@@ -34,13 +35,15 @@ export function BoardScreen() {
           <input
             type="date"
             aria-label="Go to a date"
+            className="wide-only"
             min="2000-01-01"
             max="2999-12-31"
             onChange={({ target }) =>
               target.value && target.validity.valid && setParameters({ week: target.value })
             }
-            onBlur={({ target }) => {
-              target.value = "";
+            // It follows the week, except while a date is half typed.
+            ref={(input) => {
+              if (input && input !== document.activeElement) input.value = day.toISODate() ?? "";
             }}
           />
           <Link className="button" to={linkTo(-1)} aria-label="Previous week">

@@ -96,10 +96,10 @@ export function CustomerScreen({ id }: { id: string }) {
                   <button
                     type="button"
                     className="quiet"
-                    aria-label={`Correct ${fullAddress(address)}`}
+                    aria-label={`Edit ${fullAddress(address)}`}
                     onClick={() => editAddress(address)}
                   >
-                    Correct
+                    Edit
                   </button>
                 </li>
               ))}

@@ -46,13 +46,13 @@ test("a customer is added with an address, corrected, and given a job", async ()
   await click(page, "Save");
   await page.getByRole("link", { name: "pat@example.test" }).waitFor();
 
-  await click(page, "Correct 4 Elm Row");
+  await click(page, "Edit 4 Elm Row");
   await page.getByLabel("Street address").fill("14 Elm Row");
   await click(page, "Save");
   await click(page, "Add an address");
   await page.getByLabel("City").fill("Verona");
   await click(page, "Save");
-  await page.getByRole("button", { name: "Correct Verona" }).waitFor();
+  await page.getByRole("button", { name: "Edit Verona" }).waitFor();
 
   await step(
     office,

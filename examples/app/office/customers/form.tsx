@@ -116,7 +116,7 @@ export function AddressForm(props: {
   }
   return (
     <FormDialog
-      title={address ? "Correct the address" : "Add an address"}
+      title={address ? "Edit the address" : "Add an address"}
       submit="Save"
       action={save}
       onClose={onClose}
