@@ -51,13 +51,20 @@ async function answer(request: Request, file: string): Promise<Response> {
   // A page that came from the cache takes its script from there too, without waiting again.
   if (request.mode !== "navigate" && !isReachable) return kept;
   const response = await Promise.race([
-    fetch(request).catch(() => undefined),
+    fetchWhole(request).catch(() => undefined),
     new Promise<undefined>((resolve) => setTimeout(resolve, patience)),
   ]);
   // 502 and above are a proxy's words for a server that is away.
   const fresh = response && response.status < 502 ? response : undefined;
   isReachable = !!fresh;
   return fresh ?? kept;
+}
+
+/** On a weak signal an answer may begin, and then stall or break off. */
+async function fetchWhole(request: Request): Promise<Response> {
+  const response = await fetch(request);
+  await response.clone().arrayBuffer();
+  return response;
 }
 
 export {};
