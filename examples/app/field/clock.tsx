@@ -1,6 +1,7 @@
 import type { Row } from "fieldgraph/client";
 import { ClockIn, ClockOut } from "fieldgraph/client/operations";
 import { Problem } from "../shared/components.tsx";
+import { FormDialog, Input, useDialog } from "../shared/form-dialog.tsx";
 import { duration } from "../shared/format.ts";
 import { useAction, useCompany, useRow, useRows } from "../shared/hooks.ts";
 import { queue } from "./queue.ts";
@@ -35,7 +36,9 @@ export function Clock({ visitId }: { visitId?: string }) {
   const { entries, running } = useHours();
   const moment = useNow();
   const visits = useRows("Visit");
-  const job = useRow("Job", visits.find(({ id }) => id === running?.visitId)?.jobId);
+  const visit = useRow("Visit", running?.visitId);
+  const job = useRow("Job", visit?.jobId);
+  const [dialog, show] = useDialog();
   const step = useAction((write: () => Promise<unknown>) => write());
 
   // As the timesheet counts: whole minutes on the clock, from the company's midnight, without breaks.
@@ -56,22 +59,57 @@ export function Clock({ visitId }: { visitId?: string }) {
       {label}
     </button>
   );
-  const since = (at: string) =>
-    format.at(at).hasSame(moment, "day") ? format.time(at) : format.dayAndTime(at);
+  const isOvernight = running && minute(running.startedAt) < midnight;
+  const since = isOvernight ? format.dayAndTime : format.time;
+  const doubt = isOvernight
+    ? "Your clock has run since before midnight."
+    : visit && !isOpen(visit) && "This visit is over, and your clock still runs on it.";
+
+  const onClockFace = (at: string) => format.at(at).toISO()?.slice(0, 16);
+  const stopEarlier = ({ startedAt }: Row<"TimeEntry">) =>
+    show((close) => (
+      <FormDialog
+        title="When did you stop?"
+        submit="Stop the clock"
+        // The form has no seconds, and the clock cannot stop before it started.
+        action={({ at = "" }) =>
+          clockOut(new Date(Math.max(+format.at(at), Date.parse(startedAt))).toISOString())
+        }
+        onClose={close}
+      >
+        <Input
+          label="Stopped at"
+          name="at"
+          type="datetime-local"
+          required
+          min={onClockFace(startedAt)}
+          max={onClockFace(now())}
+          defaultValue={visit?.completedAt ? onClockFace(visit.completedAt) : undefined}
+        />
+      </FormDialog>
+    ));
 
   return (
     <section className="card stack" aria-label="Clock">
-      <div className="split">
-        <div>
-          <strong aria-live="polite">
-            {running
-              ? `${activity[running.kind]} since ${since(running.startedAt)}`
-              : "Off the clock"}
-          </strong>
-          {job && <div className="muted clip">{job.jobName}</div>}
+      <div>
+        <strong aria-live="polite">
+          {running
+            ? `${activity[running.kind]} since ${since(running.startedAt)}`
+            : "Off the clock"}
+        </strong>
+        <div className="split muted">
+          {job && <span className="clip">{job.jobName}</span>}
+          <span className={job && "number"}>{duration(total)} today</span>
         </div>
-        <span className="number muted">{duration(total)} today</span>
       </div>
+      {running && doubt && (
+        <p className="notice warn">
+          <span>{doubt}</span>
+          <button type="button" onClick={() => stopEarlier(running)}>
+            I stopped earlier
+          </button>
+        </p>
+      )}
       <div className="buttons">
         {!running && button("Clock in", () => clockIn("WORK", visitId))}
         {running &&
@@ -86,6 +124,7 @@ export function Clock({ visitId }: { visitId?: string }) {
           button("Work on this visit", () => clockIn("WORK", visitId))}
       </div>
       <Problem error={step.error} />
+      {dialog}
     </section>
   );
 }

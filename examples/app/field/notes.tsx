@@ -1,9 +1,9 @@
 import { CreateNote } from "fieldgraph/client/operations";
-import { useState } from "react";
 import { Field, Form, Problem } from "../shared/components.tsx";
 import { useAction, useCompany, useRows } from "../shared/hooks.ts";
 import { queue } from "./queue.ts";
 import { byTime } from "./rows.ts";
+import { useDraft } from "./typing.ts";
 
 /** The job's notes, and those about its customer. */
 export function Notes({ jobId, customerId }: { jobId: string; customerId?: string }) {
@@ -11,11 +11,10 @@ export function Notes({ jobId, customerId }: { jobId: string; customerId?: strin
   const notes = useRows("Note")
     .filter((note) => (note.jobId ? note.jobId === jobId : note.customerId === customerId))
     .sort(byTime("writtenAt"));
-  const [body, setBody] = useState("");
-  const add = useAction(async () => {
-    const text = body.trim();
+  const [body, setBody, settle] = useDraft(`note ${jobId}`);
+  const add = useAction(async (text: string) => {
     await queue(CreateNote, { note: { jobId, body: text } }, { title: "Note", text, jobId });
-    setBody("");
+    settle();
   });
   return (
     <section className="card stack">
@@ -28,16 +27,17 @@ export function Notes({ jobId, customerId }: { jobId: string; customerId?: strin
           </small>
         </div>
       ))}
-      <Form onSubmit={() => add.run()}>
+      <Form onSubmit={({ body }) => body && add.run(body)}>
         <Field label="New note">
           <textarea
+            name="body"
             maxLength={10_000}
-            value={body}
-            onChange={(event) => setBody(event.target.value)}
+            value={body ?? ""}
+            onChange={(event) => setBody(event.target.value || null)}
           />
         </Field>
         <Problem error={add.error} />
-        <button type="submit" disabled={!body.trim()}>
+        <button type="submit" disabled={!body?.trim()}>
           Add note
         </button>
       </Form>

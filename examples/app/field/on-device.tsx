@@ -1,5 +1,5 @@
 import "./field.css";
-import { type ReactNode, useEffect, useState } from "react";
+import { type MouseEvent, type ReactNode, useEffect, useState } from "react";
 import { Link } from "wouter";
 import { client } from "../shared/client.ts";
 import { Empty, Loading, Page, Problem } from "../shared/components.tsx";
@@ -23,13 +23,7 @@ export function OnDevice({ children }: { children: ReactNode }) {
     client.startSync();
   }, [isWanted]);
 
-  if (isSynced)
-    return (
-      <div className="on-device">
-        <StatusLine />
-        {children}
-      </div>
-    );
+  if (isSynced) return <FieldFrame>{children}</FieldFrame>;
   return (
     <Page title="Today" width="narrow">
       {!isWanted ? (
@@ -41,7 +35,11 @@ export function OnDevice({ children }: { children: ReactNode }) {
         </Empty>
       ) : problem || !isOnline ? (
         <Problem
-          error={problem?.message ?? "This device needs a network once, to fetch your visits."}
+          error={
+            problem
+              ? "Your visits could not be fetched."
+              : "This device needs a network once, to fetch your visits."
+          }
           onRetry={() => client.sync().catch(() => {})}
         />
       ) : (
@@ -51,9 +49,23 @@ export function OnDevice({ children }: { children: ReactNode }) {
   );
 }
 
+/** A write takes no time, so the second tap of two would press whatever has replaced the button. */
+function ignoreSecondTap(event: MouseEvent) {
+  if (event.detail < 2 || !(event.target as Element).closest("button")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}
+
+export const FieldFrame = ({ children }: { children: ReactNode }) => (
+  <div className="on-device" onClickCapture={ignoreSecondTap}>
+    <StatusLine />
+    {children}
+  </div>
+);
+
 export const changes = (count: number) => (count === 1 ? "1 change" : `${count} changes`);
 
-export function StatusLine() {
+function StatusLine() {
   const { format } = useCompany();
   const { isOnline, pending, refused, problem, syncedAt } = useClientState();
   const line = (tone: string, text: ReactNode) => (
@@ -63,11 +75,11 @@ export function StatusLine() {
   );
   if (refused.length)
     return line("bad", <Link to="/outbox">{changes(refused.length)} could not be saved</Link>);
-  if (problem) return line("bad", `This device is not up to date. ${problem.message}`);
   if (pending.length && isOnline && !pending[0]?.error)
     return line("info", `Sending ${changes(pending.length)}…`);
   if (pending.length)
     return line("warn", `${changes(pending.length)} to send, kept on this device`);
+  if (problem) return line("bad", "This device is not up to date.");
   if (!isOnline && syncedAt) return line("warn", `Last updated ${format.dayAndTime(syncedAt)}`);
   if (!isSecureContext)
     return line("warn", "All sent. Without HTTPS, opening the app needs a network.");

@@ -1,10 +1,11 @@
 import type { Operation, Problem as Refusal, Write } from "fieldgraph/client";
-import { type ReactNode, useState } from "react";
+import type { ReactNode } from "react";
 import { client } from "../shared/client.ts";
-import { Dialog, Empty, Page, Problem } from "../shared/components.tsx";
+import { Empty, Page, Problem } from "../shared/components.tsx";
+import { FormDialog, useDialog } from "../shared/form-dialog.tsx";
 import { useAction, useClientState, useCompany } from "../shared/hooks.ts";
 import { Picture } from "../shared/picture.tsx";
-import { changes, StatusLine } from "./on-device.tsx";
+import { changes, FieldFrame } from "./on-device.tsx";
 
 const visitStates: Record<string, string> = {
   CANCELLED: "The office had cancelled this visit. If it reopens it, send this again.",
@@ -39,7 +40,7 @@ async function sendHoursWithoutVisit() {
 
 export function OutboxScreen() {
   const { pending, refused } = useClientState();
-  const [discarding, setDiscarding] = useState<Write>();
+  const [dialog, show] = useDialog();
   const action = useAction((work: () => Promise<unknown>) => work());
   const button = (label: string, work: () => Promise<unknown>, className?: string) => (
     <button type="button" className={className} onClick={() => action.run(work)}>
@@ -47,10 +48,21 @@ export function OutboxScreen() {
     </button>
   );
   const retryAll = () => client.retry(...refused.map(({ key }) => key));
+  const discard = async (write: Write) =>
+    show((close) => (
+      <FormDialog
+        title="Discard this for good?"
+        submit="Discard for good"
+        action={() => client.discard(write.key)}
+        onClose={close}
+      >
+        <Entry write={write} />
+        <p>The office will never get it.</p>
+      </FormDialog>
+    ));
 
   return (
-    <div className="on-device">
-      <StatusLine />
+    <FieldFrame>
       <Page title="Outbox" width="narrow">
         <Problem error={action.error} />
         {pending.length + refused.length === 0 && (
@@ -67,7 +79,7 @@ export function OutboxScreen() {
                 <p className="notice bad">{reasonOf(write)}</p>
                 <div className="buttons">
                   {button("Send again", () => client.retry(write.key))}
-                  {button("Discard", async () => setDiscarding(write), "danger")}
+                  {button("Discard", () => discard(write), "danger")}
                   {write.name === "ClockIn" &&
                     write.error.field === "visitId" &&
                     button("Send my hours without the visit", sendHoursWithoutVisit)}
@@ -95,25 +107,8 @@ export function OutboxScreen() {
           </section>
         )}
       </Page>
-      {discarding && (
-        <Dialog title="Discard this for good?" onClose={() => setDiscarding(undefined)}>
-          <div className="stack">
-            <Entry write={discarding} />
-            <p>The office will never get it.</p>
-            <div className="buttons">
-              <button type="button" onClick={() => setDiscarding(undefined)}>
-                Keep it
-              </button>
-              {button(
-                "Discard for good",
-                () => client.discard(discarding.key).finally(() => setDiscarding(undefined)),
-                "danger",
-              )}
-            </div>
-          </div>
-        </Dialog>
-      )}
-    </div>
+      {dialog}
+    </FieldFrame>
   );
 }
 

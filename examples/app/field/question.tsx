@@ -1,11 +1,13 @@
 import type { Row } from "fieldgraph/client";
 import { CreateChecklistAnswer } from "fieldgraph/client/operations";
-import { startTransition, useEffect, useOptimistic, useRef, useState } from "react";
+import { startTransition, useEffect, useEffectEvent, useOptimistic, useState } from "react";
 import { Field, Problem } from "../shared/components.tsx";
+import { useAction } from "../shared/hooks.ts";
 import { Picture } from "../shared/picture.tsx";
 import { PhotoInput } from "./photos.tsx";
 import { queue } from "./queue.ts";
-import { trimmed, type Visit } from "./rows.ts";
+import type { Visit } from "./rows.ts";
+import { useDraft, useNumbers } from "./typing.ts";
 
 type Asked = Row<"ChecklistItem"> & { answer?: Row<"ChecklistAnswer">; photoId?: string };
 type Value = Partial<
@@ -19,20 +21,20 @@ export function Question({ visit, question }: { visit: Visit; question: Asked })
   const label = question.label + (question.isRequired ? " (required)" : "");
   const [error, setError] = useState<Error>();
 
-  // Not through useAction, which would drop an answer that follows another at once.
+  const numbers = useNumbers("number");
+
   function give(value: Value, shown: string) {
     const checklistAnswer = { visitId: visit.id, checklistId, questionId, ...value };
     const text = `${question.label}: ${shown || "no answer"}`;
     const about = { title: "Checklist answer", text, visitId: visit.id };
-    setError(undefined);
-    const stored = queue(CreateChecklistAnswer, { checklistAnswer }, about).catch(setError);
-    startTransition(async () => {
-      // Typed text stays in its field, also if it cannot be stored.
-      if (kind === "TICK" || kind === "CHOICE") show(value);
-      await stored;
-    });
-    return stored;
+    return queue(CreateChecklistAnswer, { checklistAnswer }, about);
   }
+  // Not through useAction, which would drop an answer that follows another at once.
+  const pick = (value: Value, shown: string) =>
+    startTransition(async () => {
+      show(value);
+      await give(value, shown).then(() => setError(undefined), setError);
+    });
 
   return (
     <div className="stack">
@@ -42,7 +44,7 @@ export function Question({ visit, question }: { visit: Visit; question: Asked })
             type="checkbox"
             checked={!!answer?.isTicked}
             onChange={({ target: { checked } }) =>
-              give({ isTicked: checked }, checked ? "yes" : "no")
+              pick({ isTicked: checked }, checked ? "yes" : "no")
             }
           />
           {label}
@@ -52,7 +54,7 @@ export function Question({ visit, question }: { visit: Visit; question: Asked })
         <Field label={label}>
           <select
             value={answer?.choice ?? ""}
-            onChange={({ target: { value } }) => give({ choice: value || null }, value)}
+            onChange={({ target: { value } }) => pick({ choice: value || null }, value)}
           >
             <option value="">No answer</option>
             {question.choices?.map((choice) => (
@@ -63,15 +65,18 @@ export function Question({ visit, question }: { visit: Visit; question: Asked })
           </select>
         </Field>
       )}
-      {kind === "TEXT" && (
-        <Typed label={label} saved={answer?.text ?? ""} onSave={(text) => give({ text }, text)} />
-      )}
-      {kind === "NUMBER" && (
+      {(kind === "TEXT" || kind === "NUMBER") && (
         <Typed
-          isNumber
+          name={`answer ${visit.id} ${questionId}`}
           label={label}
-          saved={trimmed(answer?.number ?? "")}
-          onSave={(number) => give({ number: number || null }, number)}
+          as={kind === "TEXT" ? "textarea" : "input"}
+          saved={answer?.text ?? numbers.write(answer?.number)}
+          onSave={(text) =>
+            give(
+              kind === "TEXT" ? { text } : { number: numbers.read({ text }, "text") || null },
+              text,
+            )
+          }
         />
       )}
       {kind === "PHOTO" && (
@@ -90,58 +95,44 @@ export function Question({ visit, question }: { visit: Visit; question: Asked })
   );
 }
 
-/** Saves when the field is left, or the phone is put away. Until then, no sync changes what is typed. */
+/** Saves when the field or the screen is left, or the phone is put away. Until then, no sync changes what is typed. */
 function Typed(props: {
+  name: string;
   label: string;
+  as: "input" | "textarea";
   saved: string;
-  isNumber?: boolean;
   onSave(value: string): Promise<unknown>;
 }) {
-  const { label, saved, isNumber, onSave } = props;
-  const field = useRef<HTMLInputElement & HTMLTextAreaElement>(null);
-  const isEdited = useRef(false);
-  const [problem, setProblem] = useState("");
+  const { name, label, as: Control, saved, onSave } = props;
+  const [draft, setDraft, settle] = useDraft(name);
+  const save = useAction(async () => {
+    if (draft === null) return;
+    if (draft.trim() !== saved) await onSave(draft.trim());
+    settle();
+  });
 
-  async function save(element = field.current) {
-    if (!element || !isEdited.current) return;
-    setProblem(element.validationMessage);
-    if (!element.validity.valid) return;
-    isEdited.current = false;
-    if (element.value.trim() !== saved) await onSave(element.value.trim());
-  }
-  const latestSave = useRef(save);
-  latestSave.current = save;
-
+  const saveNow = useEffectEvent(() => void save.run());
   useEffect(() => {
-    if (field.current && !isEdited.current) field.current.value = saved;
-  }, [saved]);
-  useEffect(() => {
-    const element = field.current;
-    const leave = () => void latestSave.current(element);
-    document.addEventListener("visibilitychange", leave);
+    // A reload may have cut the last attempt short.
+    saveNow();
+    document.addEventListener("visibilitychange", saveNow);
     return () => {
-      document.removeEventListener("visibilitychange", leave);
-      leave();
+      document.removeEventListener("visibilitychange", saveNow);
+      saveNow();
     };
   }, []);
 
-  const control = {
-    ref: field,
-    onBlur: () => save(),
-    onInput() {
-      isEdited.current = true;
-    },
-  };
   return (
     <>
       <Field label={label}>
-        {isNumber ? (
-          <input {...control} type="number" step="0.0001" min={-999_999_999} max={999_999_999} />
-        ) : (
-          <textarea {...control} maxLength={2000} />
-        )}
+        <Control
+          maxLength={2000}
+          value={draft ?? saved}
+          onChange={({ target }) => setDraft(target.value)}
+          onBlur={() => save.run()}
+        />
       </Field>
-      <Problem error={problem} />
+      <Problem error={save.error} />
     </>
   );
 }

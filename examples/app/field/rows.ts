@@ -30,6 +30,3 @@ export function usePlace(visit?: Visit) {
   const address = useRow("CustomerAddress", job?.addressId);
   return { job, customer, address };
 }
-
-/** "2.5000" becomes "2.5". */
-export const trimmed = (decimal: string) => decimal.replace(/(\.\d*?)0+$/, "$1").replace(/\.$/, "");

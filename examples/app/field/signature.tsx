@@ -46,10 +46,14 @@ function SignatureForm({ jobId, onDone }: { jobId: string; onDone(): void }) {
     const drawing = new SignaturePad(element, { backgroundColor: "white" });
     // The pad draws in the screen's pixels. Scaling each stroke lets the phone turn between them.
     drawing.addEventListener("beginStroke", () => {
+      // Puts the keyboard away.
+      (document.activeElement as HTMLElement | null)?.blur();
       const scale = width / element.clientWidth;
       element.getContext("2d")?.setTransform(scale, 0, 0, scale, 0, 0);
     });
     drawing.addEventListener("endStroke", () => save.clear());
+    // Or Chromium takes a quick stroke for a fling, and swallows the next tap to stop it.
+    element.ontouchmove = (event) => event.preventDefault();
     pad.current = drawing;
     return () => drawing.off();
   }, []);

@@ -1,5 +1,7 @@
 import { expect, test } from "vitest";
 import { addTemplate } from "../../support/checklists.ts";
+import { hire } from "../../support/client.ts";
+import { visitStep } from "../../support/visits.ts";
 import { addItem } from "../../support/work.ts";
 import { book, hourOf, openPhone } from "./phone.ts";
 import { hostile, look, startApp } from "./support.ts";
@@ -50,14 +52,14 @@ test("a day's work is done offline, across a reload, and arrives once although a
   await press("Start visit");
   await sees("Working since");
   await look(page, "visit-started");
-  await press("Take a break");
+  // The second tap lands on "End break".
+  await page.getByRole("button", { name: "Take a break" }).dblclick({ delay: 100 });
   await sees("On a break since");
   await press("End break");
 
   await press("Add a checklist");
   await confirm("Furnace check");
-  await page.getByLabel("Findings").fill("Sooty burner");
-  await page.getByLabel("Pressure").fill("3.5");
+  await page.getByLabel("Pressure").fill("3,5");
   await page.getByLabel("Filter").focus();
   await page.getByLabel("Filter").selectOption("Replaced");
   await press("Complete visit");
@@ -66,27 +68,39 @@ test("a day's work is done offline, across a reload, and arrives once although a
     "Burner",
   ]);
   await look(page, "visit-missing-answers");
-  await press("Go back");
+  await confirm("Close");
   await page.getByLabel("Gas is off").check();
   await photo("Take a photo");
-  await sees("5 of 5");
+  await sees("4 of 5");
 
+  // What is half typed outlasts a reload.
+  await page.getByLabel("New note").fill("Needs a new flue");
+  await page.getByLabel("Findings").fill("Sooty burner");
   await page.reload();
+  await sees("5 of 5");
   await sees("Working since");
   expect(await page.getByLabel("Findings").inputValue()).toBe("Sooty burner");
   await press("Add a line");
   await page.getByLabel("Work or part").fill("filt");
   await look(page, "visit-line");
   await press("Air filter");
-  await page.getByLabel("Quantity").fill("2");
+  await page.getByLabel("Quantity").fill("2,0");
+  await page.reload();
   await confirm("Add line");
   await press("Add a line");
   await page.getByLabel("Work or part").fill("Cleaned the burner");
   await confirm("Add line");
-  await page.getByLabel("New note").fill("Needs a new flue next year.");
+  await press("Complete visit");
+  await sees("You have typed a note, and not added it.");
+  await confirm("Close");
+  await page.getByLabel("New note").press("End");
+  await page.keyboard.type(" next year.");
   await press("Add note");
   await press("Get a signature");
   await page.getByLabel("Signer's name").fill("Ana Rivera");
+  // A tap that follows a quick stroke counts.
+  await draw();
+  await page.getByRole("button", { name: "Clear" }).tap();
   await press("Save signature");
   await sees("Sign in the box first.");
   await draw();
@@ -195,21 +209,25 @@ test("who sees prices gets the server's total and no other, and hostile text sta
   network.cut();
   await press("Add a line");
   await page.getByLabel("Work or part").fill("Solder");
+  await page.getByLabel("Quantity").fill("0");
+  await page.getByLabel("Unit price").fill("0,10");
+  await press("Add line");
+  await sees("Type a number above 0");
   await page.getByLabel("Quantity").fill("3");
-  await page.getByLabel("Unit price").fill("0.10");
   await confirm("Add line");
   await sees("The total follows");
   expect(await page.locator("main").innerText()).not.toMatch(/0\.30|Total/);
   await press("Add a checklist");
   await confirm(hostile);
-  await page.getByRole("spinbutton").fill("1.23456");
+  const reading = page.getByRole("textbox", { name: "Robert" });
+  await reading.fill("1.23456");
   await page.getByLabel("Add photos").focus();
   await page
     .getByLabel("Add photos")
     .setInputFiles({ name: "a.jpg", mimeType: "image/jpeg", buffer: Buffer.from("no") });
   await sees("a.jpg: This file is not a picture");
   expect(await page.getByRole("alert").count()).toBe(2);
-  await page.getByRole("spinbutton").fill("0");
+  await reading.fill("0");
   await press("Get a signature");
   await page.getByLabel("Signer's name").fill(hostile);
   await page.getByLabel("Sign with the typed name").check();
@@ -221,6 +239,7 @@ test("who sees prices gets the server's total and no other, and hostile text sta
   await sees("$100.30");
   await look(page, "visit-hostile", { fullPage, hasProblem: true });
   await press("Remove Solder");
+  await sees("Get a new one after this change.");
   await press("Remove line");
   await expect
     .poll(() => office.get("job", jobId, "invoiceTotalAmount"))
@@ -269,9 +288,13 @@ test("a new build replaces the old one, and the worker keeps nothing but the app
   await page.reload();
   await sees("Nothing is booked for you today.");
   expect(await page.evaluate(() => globalThis.isNewBuild)).toBe(true);
+  // One whose answers begin, and never end.
+  network.rule = () => ({ status: 200, headers: { "content-length": 9999 }, body: "<!doctype" });
+  await page.reload();
+  await sees("Nothing is booked for you today.");
 });
 
-test("the day's total follows the company's midnight, and leaves out breaks", async () => {
+test("the day's total follows the company's midnight without breaks, and a forgotten clock can be put right", async () => {
   const { office, field } = await app.company();
   for (const [kind, from, to] of [
     ["WORK", hourOf(22, -3), hourOf(1, -2)],
@@ -279,7 +302,7 @@ test("the day's total follows the company's midnight, and leaves out breaks", as
     ["TRAVEL", hourOf(9, -2), hourOf(11, -2)],
   ])
     await office.create("timeEntry", { employeeId: field.id, kind, startedAt: from, endedAt: to });
-  const { page, network, sees, press } = await openPhone(app, field);
+  const { page, network, sees, press, confirm, reconnect } = await openPhone(app, field);
   network.cut();
   await page.clock.install({ time: hourOf(23, -2) });
   await page.reload();
@@ -291,4 +314,29 @@ test("the day's total follows the company's midnight, and leaves out breaks", as
   await page.clock.fastForward("45:00");
   await sees(/^15 min today/);
   await sees(/Working since \w+, \w+ \d+, 11:00\sPM/);
+  await look(page, "clock-overnight");
+  await press("I stopped earlier");
+  await page.getByLabel("Stopped at").fill(`${hourOf(23, -2).slice(0, 14)}40`);
+  await confirm("Stop the clock");
+  await sees(/^0 min today/);
+  await reconnect();
+  await expect
+    .poll(async () => (await office.ok("{ timeEntries { nodes { minutes } } }")).timeEntries.nodes)
+    .toContainEqual({ minutes: 40 });
+});
+
+test("a crew mate's start leaves the way there to clock, and their completion tells of the running clock", async () => {
+  const { office, field } = await app.company();
+  const mate = await hire(office, { access: "FIELD", isAssignableToJob: true });
+  const { visitId } = await book(office, field, "Rivera", hourOf(9));
+  await visitStep(office, "moveVisit", visitId, { employeeIds: [field.id, mate.id] });
+  await visitStep(mate, "startVisit", visitId);
+  const { sees, press, follow } = await openPhone(app, field);
+  await follow("Rivera");
+  await press("On my way");
+  await sees("Travelling since");
+  await press("Work on this visit");
+  await sees("Working since");
+  await visitStep(mate, "completeVisit", visitId);
+  await sees("This visit is over, and your clock still runs on it.");
 });

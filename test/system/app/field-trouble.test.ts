@@ -55,7 +55,7 @@ test("work on a visit that was taken away is kept, explained, and sent again or 
 
   await entry("Start the visit").getByRole("button", { name: "Discard" }).click();
   await look(page, "outbox-discard");
-  await press("Keep it");
+  await confirm("Close");
   await sees("2 changes could not be saved");
   await entry("Start the visit").getByRole("button", { name: "Discard" }).click();
   await press("Discard for good");
@@ -133,7 +133,7 @@ test("a sign-in that ends while the phone is offline loses nothing", async () =>
 
 test("the phone's next user sees nothing of the last one's, whose unsent work waits for them", async () => {
   const { office, field } = await app.company();
-  const next = await hire(office, { access: "FIELD" });
+  const next = await hire(office, { access: "FIELD", isAssignableToJob: true });
   const { visitId } = await book(office, field, "Rivera", hourOf(9));
   const phone = await openPhone(app, field);
   const { page, network, sees, press, follow, reconnect, photo } = phone;
@@ -143,6 +143,7 @@ test("the phone's next user sees nothing of the last one's, whose unsent work wa
   await sees("All sent");
   network.cut();
   await addNote(phone, "Not for the next one.");
+  await page.getByLabel("New note").fill("Half a note");
   await press("Sign out");
   await sees("One change has not reached the office.");
   await look(page, "sign-out-unsent");
@@ -167,6 +168,8 @@ test("the phone's next user sees nothing of the last one's, whose unsent work wa
   });
   expect(stored).toContain(next.id);
   expect(stored).not.toMatch(/Elm Street|image\/jpeg/);
+  await visitStep(office, "moveVisit", visitId, { employeeIds: [field.id, next.id] });
+  expect(await page.getByLabel("New note").inputValue()).toBe("");
 
   await press("Sign out");
   await fillSignIn(page, field);
@@ -186,7 +189,7 @@ test("a write that the server keeps failing on can let the others go first", asy
   await addNote(phone, "Behind the stuck one.");
   await follow("Outbox");
   await sees("It will be tried again.");
-  await look(page, "outbox-stuck");
+  await look(page, "outbox-stuck", { hasProblem: true });
   await press("Let the others go first");
   await expect.poll(() => notesOf(office)).toHaveLength(1);
   network.rule = undefined;
