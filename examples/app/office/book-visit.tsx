@@ -100,6 +100,9 @@ function StoredVisit({ id, suggestion, onClose }: Props & { id: string }) {
   if (query.data && !latest) return <Empty title="This visit is gone." />;
   if (!latest || !opened) return <Progress of={query} />;
 
+  if (["COMPLETED", "CANCELLED"].includes(latest.status))
+    return <Alert tone="warn">This visit has been {latest.status.toLowerCase()}.</Alert>;
+
   const { job, startsAt, endsAt } = latest;
   const isChanged = latest.version !== opened.version;
   return (

@@ -170,6 +170,11 @@ test("the dialog shows another's edit, and replaces it only when told to", async
   await page.getByLabel("Minutes").fill("45");
   await click(page, "Save");
   await expectVisit(id, second, [ann], 105);
+
+  await card(cell(page, "Ann", "Sun, Nov 2"), "Leak").click();
+  await page.getByLabel("Minutes").waitFor();
+  await visitStep(office, "cancelVisit", id);
+  await page.getByText("This visit has been cancelled.").waitFor();
 });
 
 test("waiting work and a new customer's job are booked from the board", async () => {
