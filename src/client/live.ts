@@ -82,6 +82,7 @@ export function createLive({ url, WebSocket, pollMs, token, report }: LiveOption
       const authorization = `Bearer ${await token()}`;
       if (connection !== mine) return;
       let silence: ReturnType<typeof setTimeout> | undefined;
+      let hasBegun = false;
       const socket = createSocket({
         url: `${url.replace(/^http/, "ws")}/graphql`,
         webSocketImpl: WebSocket,
@@ -90,21 +91,22 @@ export function createLive({ url, WebSocket, pollMs, token, report }: LiveOption
         keepAlive: 25_000,
         connectionAckWaitTimeout: 15_000,
         on: {
-          // The protocol does not say when a subscription has begun, so ask once more a little later.
-          connected() {
-            if (failures) wake();
-            after("begun", 1000, () => {
-              if (connection !== mine) return;
-              failures = 0;
-              report();
-              wake();
-            });
+          // The subscription goes out in this turn. The server answers a later ping once it has begun.
+          connected(raw) {
+            after("begun", 0, () => (raw as WebSocket).send(JSON.stringify({ type: "ping" })));
           },
           // A phone that changes networks keeps a socket on which nothing will ever come.
           ping(isReceived) {
             if (!isReceived) silence = setTimeout(lost, 10_000);
           },
-          pong: () => clearTimeout(silence),
+          pong(isReceived) {
+            clearTimeout(silence);
+            if (!isReceived || hasBegun || connection !== mine) return;
+            hasBegun = true;
+            failures = 0;
+            report();
+            wake();
+          },
         },
       });
       const unsubscribe = socket.subscribe<ChangedData>(toRequest(Changed, { types }), {

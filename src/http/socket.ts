@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import {
   type ExecutionArgs,
   type ExecutionResult,
@@ -6,6 +7,7 @@ import {
 } from "graphql";
 import { CloseCode, makeServer } from "graphql-ws";
 import type { WebSocket } from "ws";
+import type { Admitted } from "../graphql/admit.ts";
 import type { Origin } from "../graphql/context.ts";
 import { formatErrors } from "../graphql/errors.ts";
 import { readRequest } from "../graphql/request.ts";
@@ -27,6 +29,8 @@ const maxBufferedBytes = 8 * 2 ** 20;
 const pingMs = 30_000;
 const tryAgainLater = 1013;
 
+const isSubscription = ({ operation }: Admitted): boolean => operation.operation === "subscription";
+
 /** Speaks graphql-ws on one socket, behind the same gate, allow-list and limits as HTTP. */
 export function serveSocket(
   socket: WebSocket,
@@ -37,6 +41,7 @@ export function serveSocket(
   const { engine, gate, subscriptions, watchAccess } = context;
   const closing = new AbortController();
   const timers: NodeJS.Timeout[] = [];
+  let allBegun = Promise.resolve();
   // A reason may have 123 bytes, and some quote what the client sent.
   const close = (code: number, reason: string): void =>
     socket.close(code, reason.replace(/[^ -~]/g, "?").slice(0, 123));
@@ -61,7 +66,7 @@ export function serveSocket(
     if (caller.tenant_id) await subscriptions.follow(caller.tenant_id, closing.signal);
   }
 
-  async function start(payload: unknown, running: number): Promise<ExecutionArgs> {
+  async function admit(payload: unknown, running: number): Promise<Admitted> {
     await gate.count(origin.caller, origin.address);
     if (running > maxOperations)
       throw limitExceeded(
@@ -70,17 +75,18 @@ export function serveSocket(
         running,
         `${running} operations on one socket`,
       );
-    const request = readRequest(payload);
-    const admitted = await engine.admit(request, origin);
-    const outcome =
-      admitted.operation.operation === "subscription"
-        ? await subscriptions.subscribe(admitted, origin)
-        : await engine.run(admitted, origin);
+    return engine.admit(readRequest(payload), origin);
+  }
+
+  async function start(admitted: Admitted): Promise<ExecutionArgs> {
+    const outcome = isSubscription(admitted)
+      ? await subscriptions.subscribe(admitted, origin)
+      : await engine.run(admitted, origin);
     // The work is done or under way by now; graphql-ws only has to send what it gives.
     return {
       schema: engine.schema,
       document: admitted.document.ast,
-      operationName: request.operationName,
+      operationName: admitted.request.operationName,
       rootValue: outcome,
     };
   }
@@ -99,10 +105,16 @@ export function serveSocket(
           return false;
         },
       ),
-    onSubscribe: (state, _id, payload) =>
-      start(payload, Object.keys(state.subscriptions).length).catch((error) =>
-        formatErrors([error], origin).map(toGraphQLError),
-      ),
+    onSubscribe(state, _id, payload) {
+      const admitted = admit(payload, Object.keys(state.subscriptions).length);
+      const started = admitted.then(start);
+      const begun = admitted.then((one) => (isSubscription(one) ? started : undefined));
+      // A turn later, a refusal has been sent.
+      allBegun = Promise.allSettled([allBegun, begun]).then(() => nextTurn());
+      return started.catch((error) => formatErrors([error], origin).map(toGraphQLError));
+    },
+    // The protocol has no word for a subscription that has begun, so a pong says it of all before its ping.
+    onPing: () => allBegun,
     subscribe: ({ rootValue }) => rootValue as AsyncGenerator<ExecutionResult>,
     execute: ({ rootValue }) => rootValue as ExecutionResult,
     // Results are formatted already.

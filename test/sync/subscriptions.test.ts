@@ -154,6 +154,16 @@ test("a subscription needs a company and real types, and a socket a known origin
   await expect(connect(there(admin), { origin: "https://other.test" })).rejects.toThrow("403");
 });
 
+test("a pong comes once the subscriptions before its ping have begun or been refused", async () => {
+  const socket = await connect(there(await writer.company()));
+  socket.start('subscription { changed(types: ["Custmer"]) { id } }');
+  socket.send({ type: "ping" });
+  expect([await socket.next(), await socket.next()]).toMatchObject([
+    { type: "error" },
+    { type: "pong" },
+  ]);
+});
+
 test("a socket holds 20 operations, and frees a place when one completes", async () => {
   const socket = await connect(there(await writer.company()));
   for (let n = 0; n < 21; n++) socket.start(all);
