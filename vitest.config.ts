@@ -30,6 +30,7 @@ const sameOnAnyPostgres = [
   "test/platform/pacing.test.ts",
   // Files, HTTP and processes, over SQL that other files run.
   "test/app",
+  "test/client/{build,copy,day,files,sign-in}.test.ts",
   "test/docs",
   "test/graphql/{allow-list,clients}.test.ts",
   "test/http/endpoint.test.ts",

@@ -6,15 +6,12 @@ import type {
 } from "./generated/operations.ts";
 import { instant } from "./visit-effects.ts";
 
-/** A crew shares a visit's copy of a template, so the server chooses its id and those of its items. */
-export const isPlaceholder = (id: unknown): boolean => String(id).startsWith("pending ");
-
 const checklistsOf = (copy: Draft, visitId: string) =>
   copy
-    .rows("Checklist")
-    .filter((checklist) => checklist.visitId === visitId)
+    .where("Checklist", "visitId", visitId)
     .sort((a, b) => instant(a.createdAt) - instant(b.createdAt));
 
+/** A crew shares a visit's copy of a template, so the server chooses its id and those of its items. */
 const addChecklist: Effect<AddChecklistVariables> = (copy, { input }, { queuedAt }) => {
   const { visitId, templateId } = input;
   const template = copy.row("ChecklistTemplate", templateId);
@@ -30,9 +27,8 @@ const addChecklist: Effect<AddChecklistVariables> = (copy, { input }, { queuedAt
     createdAt: queuedAt,
   });
   // A checklist may come a page ahead of its items.
-  if (copy.rows("ChecklistItem").some((item) => item.checklistId === id)) return;
-  for (const question of copy.rows("ChecklistQuestion")) {
-    if (question.templateId !== templateId) continue;
+  if (copy.where("ChecklistItem", "checklistId", id).length) return;
+  for (const question of copy.where("ChecklistQuestion", "templateId", templateId)) {
     const { position, kind, label, isRequired, choices } = question;
     const item = { id: `pending ${id} ${question.id}`, checklistId: id, questionId: question.id };
     copy.create("ChecklistItem", { ...item, position, kind, label, isRequired, choices });
@@ -42,10 +38,10 @@ const addChecklist: Effect<AddChecklistVariables> = (copy, { input }, { queuedAt
 const answer: Effect<CreateChecklistAnswerVariables> = (copy, { input }) => {
   const given = input.checklistAnswer;
   const id = given.id as string;
-  const items = copy.rows("ChecklistItem").filter((item) => item.questionId === given.questionId);
   const item = checklistsOf(copy, given.visitId)
     .filter((checklist) => checklist.id === (given.checklistId ?? checklist.id))
-    .flatMap((checklist) => items.filter((one) => one.checklistId === checklist.id))[0];
+    .flatMap((checklist) => copy.where("ChecklistItem", "checklistId", checklist.id))
+    .find((one) => one.questionId === given.questionId);
   copy.create("ChecklistAnswer", {
     ...given,
     id,

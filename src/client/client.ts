@@ -1,3 +1,4 @@
+import { createClock } from "./clock.ts";
 import { createSync } from "./copy.ts";
 import { createKeptFiles } from "./files.ts";
 import { SyncPhone } from "./generated/operations.ts";
@@ -28,6 +29,7 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
   const url = options.url.replace(/\/+$/, "");
   const store = explained(options.store ?? memoryStore());
   const keptFiles = createKeptFiles(store);
+  const clock = createClock(store);
   /** Set while the copy follows the server. */
   let unfollow: (() => void) | undefined;
 
@@ -46,10 +48,10 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
   }
 
   const send = options.fetch ?? ((...request) => fetch(...request));
-  const http = createHttp(url, { fetch: send, timeoutMs }, onContact);
+  const http = createHttp(url, { fetch: send, timeoutMs, clock }, onContact);
   const sessions = createSessions({ store, http, changed, reload }, tabs.lock("refresh"));
   const outbox = createOutbox({ store, http, sessions, changed }, tabs.lock("send"), timeoutMs);
-  const catchUp = createSync({ store, http, sessions, changed }, sync);
+  const catchUp = createSync({ store, http, sessions, changed, clock }, sync);
   const live = createLive({
     url,
     pollMs,
@@ -58,7 +60,7 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
     token: async () => sessions.updateUser(owner()),
     report: (error) => mirror.report("live", error),
   });
-  const ready = reload();
+  const ready = clock.load().then(reload);
   const online = createOnline({
     http,
     sessions,
@@ -131,6 +133,7 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
       return mirror.state();
     },
     subscribe: mirror.subscribe,
+    now: clock.now,
     rows: mirror.rows as never,
     row: mirror.row as never,
     request: online.request as Client["request"],
@@ -141,6 +144,7 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
       keptFiles,
       outbox,
       mirror,
+      clock,
       ready,
       types: sync.types,
       fetch: online.fetch,

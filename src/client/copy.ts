@@ -1,4 +1,5 @@
-import { hasCode } from "./errors.ts";
+import type { Clock } from "./clock.ts";
+import { FieldgraphError, hasCode } from "./errors.ts";
 import type { Http } from "./http.ts";
 import { fingerprint, newId } from "./ids.ts";
 import type { Operation } from "./operation.ts";
@@ -25,8 +26,9 @@ interface Page {
 /** What the store has under `copy`. The rows are under `copy/<generation>/<type>/<id>`. */
 export interface Copy {
   owner: string;
+  /** The sync document of the generation that takes pages. */
   document: string;
-  /** The generation on show, and the one that takes pages. They differ after a cursor has expired. */
+  /** The generation on show, and the one that takes pages. They differ after a new cursor or document. */
   shown: string;
   filling: string;
   cursor?: string;
@@ -37,8 +39,11 @@ export interface Copy {
   lastKeys: string[];
 }
 
-export const documentOf = ({ operation }: SyncDocument): string =>
+const documentOf = ({ operation }: SyncDocument): string =>
   operation.hash ?? fingerprint(operation.text ?? "");
+
+const outdated = () =>
+  new FieldgraphError("OUTDATED", "Another version of the app is open. Reload this page.");
 
 /** Files an alias such as `Unit_name` under the field's own name. */
 function toRow(type: string, id: string, node: Record<string, unknown>): AnyRow {
@@ -50,11 +55,13 @@ function toRow(type: string, id: string, node: Record<string, unknown>): AnyRow 
 
 /** Gives a function that syncs until the copy has all that the server had when it was called. */
 export function createSync(
-  context: { store: Store; http: Http; sessions: Sessions; changed(): Promise<void> },
+  context: { store: Store; http: Http; sessions: Sessions; changed(): Promise<void>; clock: Clock },
   sync: SyncDocument,
 ): (owner: string) => Promise<void> {
-  const { store, http, sessions, changed } = context;
+  const { store, http, sessions, changed, clock } = context;
   const document = documentOf(sync);
+  /** Tabs with two versions of an app would take the copy from each other for ever, so each takes it only once. */
+  let claim: "none" | "held" | "lost" = "none";
 
   /** Drops the edits if the user has changed or another tab has moved the cursor. Says whether they were made. */
   async function advance(owner: string, from: Copy | undefined, edits: Edit[]): Promise<boolean> {
@@ -81,21 +88,35 @@ export function createSync(
       next.revision++;
       next.lastKeys = rows.map(({ key }) => key);
     }
-    if (!hasMore) Object.assign(next, { shown: copy.filling, syncedAt: new Date().toISOString() });
+    if (!hasMore) Object.assign(next, { shown: copy.filling, syncedAt: clock.now().toISOString() });
     if (next.shown !== copy.shown) next.lastKeys = [];
     const old = next.shown === copy.shown ? [] : [{ clear: `copy/${copy.shown}/` }];
     return [...old, ...rows, { key: "copy", value: next }];
   }
 
+  /** What is on show stays there until the new generation is whole. */
+  function startAgain(owner: string, copy: Copy): Promise<boolean> {
+    const unfinished = copy.filling === copy.shown ? [] : [{ clear: `copy/${copy.filling}/` }];
+    const value = { ...copy, document, filling: newId(), cursor: undefined };
+    return advance(owner, copy, [...unfinished, { key: "copy", value }]);
+  }
+
   return async (owner) => {
     for (let first = 500; ; ) {
       const [copy] = (await store.get(["copy"])) as [Copy?];
-      if (copy?.owner !== owner || copy.document !== document) {
+      if (claim === "held" && copy && copy.document !== document) claim = "lost";
+      if (claim === "lost" && copy?.document !== document) throw outdated();
+      if (copy?.owner !== owner) {
         const shown = newId();
         const value: Copy = { owner, document, shown, filling: shown, revision: 0, lastKeys: [] };
         await advance(owner, copy, [{ clear: "copy" }, { key: "copy", value }]);
         continue;
       }
+      if (copy.document !== document) {
+        if (await startAgain(owner, copy)) claim = "held";
+        continue;
+      }
+      claim = "held";
       try {
         const variables = { after: copy.cursor, first };
         const data = await sessions.as(owner, (token) =>
@@ -110,10 +131,9 @@ export function createSync(
         if (hasCode(error, "LIMIT_EXCEEDED") && first > 1) first = Math.ceil(first / 4);
         else if (!isCursorRefused || !copy.cursor) throw error;
         else {
-          const unfinished =
-            copy.filling === copy.shown ? [] : [{ clear: `copy/${copy.filling}/` }];
-          const value = { ...copy, filling: newId(), cursor: undefined };
-          await advance(owner, copy, [...unfinished, { key: "copy", value }]);
+          await startAgain(owner, copy);
+          // The cause may be a change of the user's rights.
+          await sessions.updateUser(owner);
         }
       }
     }

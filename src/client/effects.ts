@@ -1,8 +1,11 @@
-import { checklistEffects, isPlaceholder } from "./checklist-effects.ts";
+import { bookingEffects } from "./booking-effects.ts";
+import { checklistEffects } from "./checklist-effects.ts";
 import type { AnyRows, Draft } from "./draft.ts";
+import type { RecordPaymentVariables } from "./generated/operations.ts";
 import type { PhoneRows } from "./generated/rows.ts";
-
+import { isPlaceholder } from "./ids.ts";
 import type { Write } from "./outbox.ts";
+import type { User } from "./session.ts";
 import { visitEffects } from "./visit-effects.ts";
 
 /** Shows a queued write in the copy. It runs again after each change, also once the copy has the result. */
@@ -23,16 +26,32 @@ function conventionOf(name: string, types: string[]) {
 
 const steps = /^(Mark(Visit)?OnMyWay|(Start|Complete)(Visit|Job)|Clock(In|Out))$/;
 
+/** The company's date at a time, or nothing on a platform that does not know its zone. */
+function dateOf(time: string, { company }: User): string | undefined {
+  if (!company) return;
+  try {
+    const digits = { year: "numeric", month: "2-digit", day: "2-digit" } as const;
+    const format = new Intl.DateTimeFormat("en-US", { ...digits, timeZone: company.timeZone });
+    const [, month, day, year] =
+      /^(\d\d)\/(\d\d)\/(\d{4})$/.exec(format.format(new Date(time))) ?? [];
+    return year && `${year}-${month}-${day}`;
+  } catch {}
+}
+
 /** Adds what a write needs if it is to wait: the new row's id, and the time at which it happened. */
 export function complete(
   { name, variables, queuedAt: now }: Pick<Write, "name" | "variables" | "queuedAt">,
   types: string[],
   id: string,
+  user: User,
 ): void {
   const input = variables.input as Values | undefined;
   if (!input) return;
   if (steps.test(name)) input.at ??= now;
-  if (name === "ClockIn" || name === "AddVisit") input.id ??= id;
+  if (/^(ClockIn|AddVisit|RecordReceipt)$/.test(name)) input.id ??= id;
+  // A key lasts 30 days. With an id, money is recorded once however late its repeat comes.
+  if (name === "RecordPayment") input.receiptId ??= id;
+  if (/^Record(Payment|Receipt)$/.test(name)) input.receivedOn ??= dateOf(now, user);
   const convention = conventionOf(name, types);
   const row = convention?.verb === "Create" && (input[convention.field] as Values | undefined);
   if (!row) return;
@@ -57,7 +76,7 @@ function defaults(copy: Draft, type: string, row: Values, { queuedAt }: Write): 
   }
   if (type !== "JobItem") return made;
   const item = copy.row("Item", row.itemId as string);
-  const lines = copy.rows("JobItem").filter((line) => line.jobId === row.jobId);
+  const lines = copy.where("JobItem", "jobId", row.jobId as string);
   return {
     ...made,
     jobItemName: item?.itemName,
@@ -110,7 +129,23 @@ function byConvention(copy: Draft<AnyRows>, write: Write, types: string[]): void
 const upload: Effect<PhoneRows["Attachment"]> = (copy, attachment, { queuedAt }) =>
   copy.create("Attachment", { ...attachment, createdAt: queuedAt, createdBy: copy.user.id });
 
-const shipped: Record<string, Effect> = { ...visitEffects, ...checklistEffects, Upload: upload };
+const payment: Effect<RecordPaymentVariables> = (copy, { input }) => {
+  const { jobId, receiptId, amount, method, reference } = input;
+  if (copy.where("Payment", "jobId", jobId).some((one) => one.receiptId === receiptId)) return;
+  copy.update("Job", jobId, {});
+  // Without an id, the payment could not be told from its own result, and would show twice.
+  if (!receiptId || isPlaceholder(receiptId)) return;
+  const given = { jobId, receiptId, amount, method, reference, receivedOn: input.receivedOn ?? "" };
+  copy.create("Payment", { id: `pending ${receiptId}`, kind: "PAYMENT", ...given });
+};
+
+const shipped: Record<string, Effect> = {
+  ...bookingEffects,
+  ...visitEffects,
+  ...checklistEffects,
+  RecordPayment: payment,
+  Upload: upload,
+};
 
 /** A team's effect takes the place of the shipped one, and that of the convention. */
 export function applyWrite(
@@ -120,7 +155,7 @@ export function applyWrite(
   own: Record<string, unknown>,
 ): void {
   const write: Write = stored.isAsGiven ? JSON.parse(JSON.stringify(stored)) : stored;
-  if (stored.isAsGiven) complete(write, types, `pending ${write.key}`);
+  if (stored.isAsGiven) complete(write, types, `pending ${write.key}`, copy.user);
   const effect = (own[write.name] ?? shipped[write.name]) as Effect<unknown, AnyRows> | undefined;
   if (effect) effect(copy, write.variables, write);
   else byConvention(copy, write, types);

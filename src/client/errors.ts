@@ -6,7 +6,7 @@ export interface Problem {
   extensions: Record<string, unknown>;
 }
 
-/** Has one of the server's codes, or `NO_ANSWER`, `STORE_FAILED`, `USER_CHANGED` or `CLOSED`. */
+/** Has one of the server's codes, or `NO_ANSWER`, `STORE_FAILED`, `USER_CHANGED`, `OUTDATED` or `CLOSED`. */
 export class FieldgraphError extends Error implements Problem {
   override name = "FieldgraphError";
   code: string;
@@ -20,6 +20,8 @@ export class FieldgraphError extends Error implements Problem {
     if (typeof extensions.field === "string") this.field = extensions.field;
   }
 }
+
+export const closed = () => new FieldgraphError("CLOSED", "The client is closed.");
 
 export const hasCode = (error: unknown, ...codes: string[]): error is FieldgraphError =>
   error instanceof FieldgraphError && codes.includes(error.code);

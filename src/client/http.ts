@@ -1,4 +1,5 @@
-import { FieldgraphError } from "./errors.ts";
+import type { Clock } from "./clock.ts";
+import { closed, FieldgraphError } from "./errors.ts";
 import { type Operation, toRequest } from "./operation.ts";
 
 export interface Sending {
@@ -16,7 +17,11 @@ interface Answer {
 /** Speaks to the server, one attempt at a time. `onContact` learns after each whether the server answered. */
 export function createHttp(
   url: string,
-  { fetch: send, timeoutMs: usualTimeoutMs }: { fetch: typeof fetch; timeoutMs: number },
+  {
+    fetch: send,
+    timeoutMs: usualTimeoutMs,
+    clock,
+  }: { fetch: typeof fetch; timeoutMs: number; clock: Clock },
   onContact: (isOnline: boolean) => void,
 ) {
   const running = new Set<AbortController>();
@@ -45,7 +50,7 @@ export function createHttp(
       onContact(true);
       return result;
     } catch (error) {
-      if (isClosed) throw new FieldgraphError("CLOSED", "The client is closed.");
+      if (isClosed) throw closed();
       if (init.signal?.aborted) throw error;
       const known =
         error instanceof FieldgraphError
@@ -62,8 +67,9 @@ export function createHttp(
 
   return {
     exchange,
-    graphql: <Data>(operation: Operation<Data>, variables: unknown, sending: Sending = {}) =>
-      exchange(
+    graphql: <Data>(operation: Operation<Data>, variables: unknown, sending: Sending = {}) => {
+      const askedAt = Date.now();
+      return exchange(
         "/graphql",
         {
           method: "POST",
@@ -74,9 +80,11 @@ export function createHttp(
         async (response) => {
           const answer = await json(response);
           if (answer?.errors?.length) throw failure(response, answer);
+          if (answer?.data) clock.learn(response.headers.get("date"), askedAt);
           return (answer?.data ?? undefined) as Data | undefined;
         },
-      ),
+      );
+    },
     close() {
       isClosed = true;
       for (const controller of running) controller.abort();

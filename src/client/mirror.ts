@@ -1,4 +1,4 @@
-import { documentOf, type SyncDocument } from "./copy.ts";
+import type { SyncDocument } from "./copy.ts";
 import { applyWrite } from "./effects.ts";
 import { FieldgraphError, guarded, hasCode, isInterrupted, toProblem } from "./errors.ts";
 import type { Session } from "./session.ts";
@@ -69,8 +69,13 @@ export function createMirror({ store, sync, effects, current, onLoad }: MirrorOp
       },
     );
 
+  function session(): Session {
+    if (!loaded.session) throw new FieldgraphError("UNAUTHENTICATED", "Sign in first.");
+    return loaded.session;
+  }
+
   const loading = createLoop(
-    reporting("load", async () => show(await load(store, documentOf(sync), loaded, current))),
+    reporting("load", async () => show(await load(store, loaded, current))),
   );
 
   publish();
@@ -81,10 +86,8 @@ export function createMirror({ store, sync, effects, current, onLoad }: MirrorOp
     reporting,
     state: () => state,
     loaded: () => loaded,
-    owner(): string {
-      if (!loaded.session) throw new FieldgraphError("UNAUTHENTICATED", "Sign in first.");
-      return loaded.session.owner;
-    },
+    session,
+    owner: (): string => session().owner,
     /** Never rejects: a failure shows in the state, and is tried again. */
     reload: (): Promise<void> => loading.run().catch(() => {}),
     /** For a sign-out that cannot be read back. */

@@ -38,6 +38,14 @@ export interface Upload {
 
 export const outboxKey = (owner: string): string => `outbox/${owner}`;
 
+/** A store need not give an object's keys back in their order. */
+const contentOf = ({ name, variables }: Write): string =>
+  JSON.stringify([name, variables], (_, value) =>
+    value?.constructor === Object
+      ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : value,
+  );
+
 /** Each user's writes are one list, in the order in which they were made, whatever becomes of them. */
 export function createOutbox(
   context: { store: Store; http: Http; sessions: Sessions; changed(): Promise<void> },
@@ -122,14 +130,18 @@ export function createOutbox(
     remove,
     add: (owner: string, write: Write, file?: Blob) =>
       inTurn(async () => {
-        const isQueued = (writes: Write[]) => writes.some(({ key }) => key === write.key);
+        let taken: Write | undefined;
+        function append(writes: Write[]): Write[] {
+          taken = writes.find(({ key }) => key === write.key);
+          return taken ? writes : [...writes, write];
+        }
         if (file) await store.setFile(write.key, file);
-        await save(owner, (writes) => (isQueued(writes) ? writes : [...writes, write])).catch(
-          async (error) => {
-            if (file) await store.setFile(write.key).catch(() => {});
-            throw error;
-          },
-        );
+        await save(owner, append).catch(async (error) => {
+          if (file) await store.setFile(write.key).catch(() => {});
+          throw error;
+        });
+        if (taken && contentOf(taken) !== contentOf(write))
+          throw new FieldgraphError("CONFLICT", "Another write in the outbox has this key.");
       }),
     sendNext: (owner: string, isShown: () => boolean) =>
       oneSenderAtATime(() => sendNext(owner, isShown)),

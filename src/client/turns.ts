@@ -1,4 +1,4 @@
-import { hasCode, isInterrupted } from "./errors.ts";
+import { closed, hasCode, isInterrupted } from "./errors.ts";
 
 export type InTurn = <T>(work: () => Promise<T>) => Promise<T>;
 
@@ -46,7 +46,7 @@ export function createLoop(work: () => Promise<void>, mayRetry = (_: unknown) =>
 
   async function attempt(): Promise<void> {
     next = undefined;
-    if (isStopped) return;
+    if (isStopped) throw closed();
     if (limited) throw limited;
     clearTimeout(timer);
     try {

@@ -52,6 +52,8 @@ export interface Client<Rows = PhoneRows> {
   readonly state: Readonly<ClientState>;
   /** Calls `listener` after any change of the state or the copy. Gives the function that ends that. */
   subscribe(listener: () => void): () => void;
+  /** The time by the server's clock, as last learned. The device's own may be wrong. */
+  now(): Date;
 
   /** With `portal`, a fielder signs in, and then calls `enterCompany`. */
   signIn(email: string, password: string, options?: { portal?: boolean }): Promise<User>;

@@ -21,7 +21,6 @@ export const isSame = (a: unknown, b: unknown): boolean =>
 /** Reads what has changed since `last`. */
 export async function load(
   store: Store,
-  document: string,
   last: Loaded,
   current: (stored: unknown) => Session | undefined,
 ): Promise<Loaded> {
@@ -36,8 +35,6 @@ export async function load(
     }
     const known = owner === last.session?.owner ? last : nothing;
     if (copy?.owner !== owner) return { ...nothing, session, writes };
-    // The copy of another version of the app, maybe in another tab.
-    if (copy.document !== document) return { ...known, session, writes };
     const tables = await loadTables(store, copy, known);
     // Another tab may have stored a page meanwhile.
     const [after] = tables === known.tables ? [copy] : ((await store.get(["copy"])) as [Copy?]);
@@ -45,6 +42,13 @@ export async function load(
       return { session, copy, tables, writes };
   }
 }
+
+const keysOf = ({ writes }: Loaded): string =>
+  writes.flatMap(({ key, status }) => (status === "refused" ? [] : key)).join(" ");
+
+/** Most changes of a long outbox only mark a write as sent, which changes no row. */
+const showsTheSame = (a: Loaded, b: Loaded): boolean =>
+  a.tables === b.tables && isSame(a.session?.user, b.session?.user) && keysOf(a) === keysOf(b);
 
 const noRows: readonly AnyRow[] = [];
 
@@ -82,6 +86,7 @@ export function createView(apply: (copy: Draft<AnyRows>, write: Write) => void) 
     /** Says whether any row has changed. */
     show(loaded: Loaded): boolean {
       const { session, writes } = loaded;
+      if (showsTheSame(loaded, from)) return false;
       const old = shown;
       if (session?.owner === from.session?.owner) noteDeletions(loaded);
       else deleted.clear();

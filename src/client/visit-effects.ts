@@ -1,11 +1,6 @@
 import type { Draft, Row } from "./draft.ts";
 import type { Effect } from "./effects.ts";
-import type {
-  AddVisitVariables,
-  ClockInVariables,
-  ClockOutVariables,
-  JobPhase,
-} from "./generated/operations.ts";
+import type { ClockInVariables, ClockOutVariables, JobPhase } from "./generated/operations.ts";
 
 type Visit = Row<"Visit">;
 type Step = { input: { visitId?: string; jobId?: string; phase?: JobPhase | null; at: string } };
@@ -13,12 +8,15 @@ type Step = { input: { visitId?: string; jobId?: string; phase?: JobPhase | null
 /** Times come with different offsets, so their text does not sort. */
 export const instant = (time?: string | null): number => (time ? Date.parse(time) : Infinity);
 
-const visitsOf = (copy: Draft, jobId: string | undefined, phase: JobPhase): Visit[] =>
+export const visitsOf = (copy: Draft, jobId: string | undefined, phase: JobPhase): Visit[] =>
   copy
-    .rows("Visit")
-    .filter(
-      (visit) => visit.jobId === jobId && visit.phase === phase && visit.status !== "CANCELLED",
-    );
+    .where("Visit", "jobId", jobId)
+    .filter((visit) => visit.phase === phase && visit.status !== "CANCELLED");
+
+export const earliestOpen = (visits: Visit[]): Visit | undefined =>
+  visits
+    .filter((visit) => visit.status !== "COMPLETED")
+    .sort((a, b) => instant(a.startsAt) - instant(b.startsAt) || 0)[0];
 
 /** A step that names only a job goes to its earliest unfinished visit. */
 function visitOf(copy: Draft, { input }: Step): Visit | undefined {
@@ -26,12 +24,10 @@ function visitOf(copy: Draft, { input }: Step): Visit | undefined {
   const visits = visitsOf(copy, input.jobId, input.phase ?? "JOB");
   // The copy may have this step's result already, and it must not spill over to the next visit.
   if (visits.some((visit) => instant(visit.completedAt ?? "1970") >= instant(input.at))) return;
-  return visits
-    .filter((visit) => visit.status !== "COMPLETED")
-    .sort((a, b) => instant(a.startsAt) - instant(b.startsAt) || 0)[0];
+  return earliestOpen(visits);
 }
 
-function summarise(copy: Draft, jobId: string): void {
+export function summarise(copy: Draft, jobId: string): void {
   const statuses = visitsOf(copy, jobId, "JOB").map((visit) => visit.status);
   let jobStatus: Row<"Job">["jobStatus"] = "SCHEDULED";
   if (statuses.every((status) => status === "UNSCHEDULED")) jobStatus = "UNSCHEDULED";
@@ -61,25 +57,9 @@ const finish = step(
   (visit, completedAt) => visit.status === "IN_PROGRESS" && { status: "COMPLETED", completedAt },
 );
 
-const addVisit: Effect<AddVisitVariables> = (copy, { input }) => {
-  const { jobId, start, durationMinutes, instructions, arrivalWindowMinutes } = input;
-  const id = input.id as string;
-  const phase = input.phase ?? "JOB";
-  if (copy.row("Visit", id)) return;
-  const end = new Date(instant(start) + (durationMinutes ?? Number.NaN) * 60_000);
-  const status = start ? "SCHEDULED" : "UNSCHEDULED";
-  const times = { startsAt: start, endsAt: end.toJSON(), durationMinutes, arrivalWindowMinutes };
-  copy.create("Visit", { id, jobId, phase, status, instructions, ...times });
-  for (const employeeId of input.employeeIds ?? []) {
-    const member = { id: `pending ${id} ${employeeId}`, jobId, visitId: id, phase };
-    if (employeeId) copy.create("JobEmployee", { ...member, employeeId });
-  }
-  summarise(copy, jobId);
-};
-
 const clockOut: Effect<ClockOutVariables> = (copy, { input: { at } }) => {
-  for (const { id, employeeId, isRunning, startedAt } of copy.rows("TimeEntry")) {
-    if (employeeId === copy.user.id && isRunning && instant(startedAt) <= instant(at))
+  for (const { id, employeeId, startedAt } of copy.where("TimeEntry", "isRunning", true)) {
+    if (employeeId === copy.user.id && instant(startedAt) <= instant(at))
       copy.update("TimeEntry", id, { endedAt: at, isRunning: false });
   }
 };
@@ -109,7 +89,6 @@ export const visitEffects: Record<string, Effect> = {
     (visit) => visit.status === "COMPLETED" && { status: "IN_PROGRESS", completedAt: null },
   ),
   CancelVisit: step((visit) => visit.status !== "COMPLETED" && { status: "CANCELLED" }),
-  AddVisit: addVisit,
   ClockIn: clockIn,
   ClockOut: clockOut,
 };

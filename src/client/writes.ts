@@ -1,9 +1,11 @@
+import type { Clock } from "./clock.ts";
 import { complete } from "./effects.ts";
 import { FieldgraphError } from "./errors.ts";
 import type { createKeptFiles } from "./files.ts";
 import { newId } from "./ids.ts";
 import type { Mirror } from "./mirror.ts";
 import type { Outbox, Write } from "./outbox.ts";
+import type { User } from "./session.ts";
 import type { Store } from "./store.ts";
 import type { Client } from "./types.ts";
 
@@ -12,6 +14,7 @@ interface Context {
   keptFiles: ReturnType<typeof createKeptFiles>;
   outbox: Outbox;
   mirror: Mirror;
+  clock: Clock;
   ready: Promise<void>;
   types: string[];
   fetch: Client["fetch"];
@@ -20,15 +23,24 @@ interface Context {
 type Writes = Pick<Client, "enqueue" | "upload" | "file" | "retry" | "setAside" | "discard">;
 
 const badInput = (message: string) => new FieldgraphError("BAD_USER_INPUT", message);
+/** The server would refuse such a write, and no retry could mend it. */
+const namesPlaceholder = /"(id|\w+Id)":"pending [\da-f]{8}-/;
 
 /** The client's methods for the outbox. */
 export function createWrites(context: Context): Writes {
-  const { store, keptFiles, outbox, mirror, ready, types, fetch } = context;
+  const { store, keptFiles, outbox, mirror, clock, ready, types, fetch } = context;
   /** For the user whom the app shows at the call, whoever has signed in by the time that it is stored. */
-  async function queue(write: Omit<Write, "status">, file?: Blob): Promise<void> {
-    const shown = mirror.loaded().session?.owner;
+  async function queue(
+    make: (queuedAt: string, user: User) => Omit<Write, "status" | "queuedAt">,
+    file?: Blob,
+  ): Promise<string> {
+    const shown = mirror.loaded().session;
     await ready;
-    await outbox.add(shown ?? mirror.owner(), { ...write, status: "pending" }, file);
+    const { owner, user } = shown ?? mirror.session();
+    const queuedAt = clock.now().toISOString();
+    const write = make(queuedAt, user);
+    await outbox.add(owner, { ...write, queuedAt, status: "pending" }, file);
+    return write.key;
   }
   const hasFailed = (key: string) => (write: Write) => write.key === key && write.error;
 
@@ -39,24 +51,28 @@ export function createWrites(context: Context): Writes {
       if (key !== undefined && !/^[!-~]{1,255}$/.test(key))
         throw badInput("A key must have 1 to 255 ASCII characters, and no space.");
       const variables = JSON.parse(JSON.stringify(given ?? {}));
-      const queuedAt = new Date().toISOString();
-      // The server may have seen a caller's own key, and takes it again only with the same variables.
-      if (!key) complete({ name, variables, queuedAt }, types, newId());
-      const write = { key: key ?? newId(), name, operation, variables, queuedAt, about };
-      await queue(key ? { ...write, isAsGiven: true } : write);
-      return write.key;
+      return queue((queuedAt, user) => {
+        // The server may have seen a caller's own key, and takes it again only with the same variables.
+        if (!key) complete({ name, variables, queuedAt }, types, newId(), user);
+        const [, field] = namesPlaceholder.exec(JSON.stringify(variables)) ?? [];
+        if (field)
+          throw badInput(`${field} names a row that has no id yet. Wait until it is sent.`);
+        const write = { key: key ?? newId(), name, operation, variables, about };
+        return key ? { ...write, isAsGiven: true } : write;
+      });
     },
 
     async upload(content, parameters, { about } = {}) {
-      const queuedAt = new Date().toISOString();
       const id = parameters.id ?? newId();
       const kind = parameters.kind ?? "PHOTO";
-      const variables = {
-        ...(kind === "SIGNATURE" && { signedAt: queuedAt }),
+      const given = {
         ...Object.fromEntries(Object.entries(parameters).filter(([, value]) => value != null)),
         ...{ id, kind, contentType: content.type, byteSize: content.size },
       };
-      await queue({ key: newId(), name: "Upload", variables, queuedAt, about }, content);
+      await queue((signedAt) => {
+        const variables = kind === "SIGNATURE" ? { signedAt, ...given } : given;
+        return { key: newId(), name: "Upload", variables, about };
+      }, content);
       return id;
     },
 

@@ -55,15 +55,22 @@ test("creating, changing, deleting and restoring show at once, and never flicker
   const network = await startNetwork(server);
   const phone = await signedIn(network, admin);
   await phone.sync();
-  const [id, jobId, lineId] = [newId(), newId(), newId()];
+  const [id, jobId, visitId, lineId] = [newId(), newId(), newId(), newId()];
   const screen = () => ({
     customers: phone
       .rows("Customer")
       .map((c) => [c.displayName, c.type, c.isActive, c.phone, c.customFields]),
     jobs: phone.rows("Job").map((j) => [j.jobStatus, j.estimateStatus, j.invoiceStatus]),
-    visits: phone.rows("Visit").map((v) => [v.status, Date.parse(v.endsAt)]),
+    visits: phone
+      .rows("Visit")
+      .map((v) => [v.status, Date.parse(v.endsAt)])
+      .sort(),
+    payments: phone.rows("Payment").map((p) => [p.kind, p.amount, p.method, p.receivedOn]),
     crew: phone.rows("JobEmployee").map((member) => member.employeeId),
-    lines: phone.rows("JobItem").map((l) => [l.jobItemName, l.itemType, l.isTaxable, +l.quantity]),
+    lines: phone
+      .rows("JobItem")
+      .map((l) => [l.jobItemName, l.itemType, l.isTaxable, +l.quantity])
+      .sort(),
   });
   const customFields = { Gate: "1", Dog: "Rex" };
   const visit = {
@@ -77,8 +84,18 @@ test("creating, changing, deleting and restoring show at once, and never flicker
     [ops.CreateCustomer, { customer: { id, firstName: "Bo", lastName: "Lee", customFields } }],
     [ops.UpdateCustomer, { id, patch: { phone: "555 0100", customFields: { Dog: "" } } }],
     [ops.CreateJob, { job: { id: jobId, customerId: id, jobName: "Boiler" } }],
-    [ops.AddVisit, visit],
+    [ops.ScheduleJob, visit],
+    [ops.UnscheduleJob, { jobId }],
+    [ops.ScheduleJob, { jobId, start: "2024-01-02T08:00:00Z", durationMinutes: 45 }],
+    [ops.AddVisit, { ...visit, id: visitId, start: "2024-01-03T08:00:00Z" }],
+    [ops.ScheduleJob, { jobId, start: "2024-01-04T08:00:00Z", durationMinutes: 45 }],
+    [ops.MoveVisit, { visitId, durationMinutes: 90, employeeIds: [] }],
+    [ops.UnscheduleVisit, { visitId }],
+    [ops.MoveVisit, { visitId, start: "2024-01-05T08:00:00Z", durationMinutes: 20 }],
     [ops.StartJob, { jobId }],
+    [ops.CompleteJob, { jobId }],
+    [ops.CreateJobItem, { jobItem: { jobId, jobItemName: "Valve", unitPrice: "40.00" } }],
+    [ops.RecordPayment, { jobId, amount: "15.00", method: "cash" }],
     [ops.CreateJobItem, { jobItem: { id: lineId, jobId, jobItemName: "Labor" } }],
     [ops.DeleteJobItem, { id: lineId }],
     [ops.RestoreJobItem, { id: lineId }],
@@ -135,7 +152,7 @@ test("after its cursor expires, the old copy stays on show until the new one is 
   expect(JSON.stringify([...entries])).not.toContain(otherJob);
 });
 
-test("a team's own document starts the copy afresh and keeps the outbox, and its own effect shows", async () => {
+test("an upgrade to a team's own document keeps the old copy on show and the outbox, and its own effect shows", async () => {
   const { admin, jobId } = await workday(server);
   const [network, store] = [await startNetwork(server), memoryStore()];
   const before = await signedIn(network, admin, store);
@@ -155,15 +172,59 @@ test("a team's own document starts the copy afresh and keeps the outbox, and its
     sync: { operation: { name: "Mine", kind: "query", text }, types: ["Job"] },
     effects: { Rename: (copy, { id, to }) => copy.update("Job", id, { jobName: to }) },
   });
-  expect(phone.state).toMatchObject({ isSynced: false, pending: { length: 1 } });
-  expect(phone.rows("Visit")).toEqual([]);
+  await expect(phone.sync()).rejects.toMatchObject({ code: "NO_ANSWER" });
+  expect(phone.state).toMatchObject({ isSynced: true, pending: { length: 1 } });
+  expect(phone.rows("Visit")).toHaveLength(1);
   network.mend();
   await phone.sync();
+  expect(phone.rows("Visit")).toEqual([]);
   await phone.enqueue(Rename, { id: jobId, to: "Ours" });
   expect(phone.rows("Job")).toEqual([{ id: jobId, jobName: "Ours", isPending: true }]);
   await phone.sync();
   expect(phone.rows("Job")).toEqual([{ id: jobId, jobName: "Ours" }]);
   expect(phone.state).toMatchObject({ pending: [], refused: [] });
+});
+
+test("of two tabs with different documents, the newer takes the copy, and the older asks to be reloaded", async () => {
+  const { admin, jobId } = await workday(server);
+  const [network, store] = [await startNetwork(server), memoryStore()];
+  const older = await signedIn(network, admin, store);
+  await older.sync();
+  const sync = { operation: ops.Sync, types: ["Job"] };
+  const newer = await open(network, store, { sync });
+  const held = network.hold("Sync");
+  const filled = newer.sync();
+  const release = await held;
+  await older.enqueue(ops.CreateNote, note(jobId, "From the old tab"));
+  await expect(older.sync()).rejects.toMatchObject({ code: "OUTDATED" });
+  release();
+  await filled;
+  expect(network.named("Sync")).toHaveLength(1);
+  expect(older.state).toMatchObject({ problem: { code: "OUTDATED" }, pending: [] });
+});
+
+test("a change between a watch's first answer and a subscription that is slow to begin is not missed", async () => {
+  const admin = await server.company();
+  const office = await signedIn(server, admin);
+  const { promise: isAllowed, resolve: allow } = Promise.withResolvers();
+  const isSubscribing = Promise.withResolvers();
+  class Slow extends WebSocket {
+    send(text) {
+      if (JSON.parse(text).type === "connection_init") return super.send(text);
+      isSubscribing.resolve();
+      void isAllowed.then(() => super.send(text));
+    }
+  }
+  const slow = await signedIn(server, admin, undefined, { WebSocket: Slow });
+  let count;
+  slow.watch(ops.Customers, {}, { types: ["Customer"] }, ({ data }) => {
+    count = data?.customers.nodes.length;
+  });
+  await isSubscribing.promise;
+  await expect.poll(() => count).toBe(0);
+  await office.request(ops.CreateCustomer, { input: { customer: { lastName: "Early" } } });
+  allow();
+  await expect.poll(() => count).toBe(1);
 });
 
 test("25 watches share a socket, keep their data through an outage, and catch up after it", async () => {

@@ -1,10 +1,11 @@
 import type { Row } from "fieldgraph/client";
 import { useEffect, useReducer } from "react";
+import { client } from "../shared/client.ts";
 import { useCompany, useRow } from "../shared/hooks.ts";
 
 export type Visit = Row<"Visit">;
 
-export const now = () => new Date().toISOString();
+export const now = () => client.now().toISOString();
 
 /** The company's clock, for a screen that must follow it. */
 export function useNow() {

@@ -1,4 +1,5 @@
 import { DateTime } from "luxon";
+import { client } from "./client.ts";
 
 /** An instant as the API gives it, a day such as "2030-04-02", or either after `format.at`. */
 export type Moment = string | DateTime;
@@ -27,7 +28,7 @@ export function createFormat(company: { timeZone: string; locale: string; curren
   const time = { hour: "numeric", minute: "2-digit" } as const;
   return {
     at,
-    now: () => DateTime.now().setZone(zone).setLocale(locale),
+    now: () => DateTime.fromJSDate(client.now()).setZone(zone).setLocale(locale),
     /** Intl reads the digits of a string exactly, so the amount is never a float. */
     money: (amount: string | null | undefined) =>
       amount == null ? "" : money.format(amount as Intl.StringNumericLiteral),
