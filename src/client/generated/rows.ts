@@ -27,7 +27,7 @@ export interface PhoneRows {
   Note: { id: string; version: number; jobId: string | null; customerId: string | null; body: string; writtenAt: string; authorId: string | null; authorName: string | null };
   Attachment: { id: string; version: number; createdAt: string; createdBy: string | null; jobId: string | null; unitId: string | null; diagnosticId: string | null; kind: AttachmentKind; caption: string | null; fileName: string | null; signedAt: string | null; contentType: string; byteSize: number };
   Invoice: { id: string; version: number; jobId: string; invoiceNumber: number; invoiceDate: string; dueDate: string; totalAmount: string | null; isVoid: boolean };
-  Payment: { id: string; version: number; jobId: string; kind: PaymentKind; amount: string | null; method: string | null; reference: string | null; receivedOn: string; refundedPaymentId: string | null };
+  Payment: { id: string; version: number; jobId: string; receiptId: string; kind: PaymentKind; amount: string | null; method: string | null; reference: string | null; receivedOn: string; refundedPaymentId: string | null };
 }
 export const blankRows: Record<keyof PhoneRows, object> = {
   Tenant: { id: "", version: 0, companyName: "", industry: null, addressOne: null, city: null, state: null, postalCode: null, country: null, licenseName: null, phoneBusiness: null, websiteUrl: null, emailMain: null, timeZone: "", locale: "", currency: "", defaultPaymentTerm: "", defaultPaymentDays: 0, isModuleHvac: false, fieldWindowDays: 0, isCustomerTexting: false, isOnlinePayment: false },
@@ -56,5 +56,5 @@ export const blankRows: Record<keyof PhoneRows, object> = {
   Note: { id: "", version: 0, jobId: null, customerId: null, body: "", writtenAt: "", authorId: null, authorName: null },
   Attachment: { id: "", version: 0, createdAt: "", createdBy: null, jobId: null, unitId: null, diagnosticId: null, kind: "", caption: null, fileName: null, signedAt: null, contentType: "", byteSize: 0 },
   Invoice: { id: "", version: 0, jobId: "", invoiceNumber: 0, invoiceDate: "", dueDate: "", totalAmount: null, isVoid: false },
-  Payment: { id: "", version: 0, jobId: "", kind: "", amount: null, method: null, reference: null, receivedOn: "", refundedPaymentId: null },
+  Payment: { id: "", version: 0, jobId: "", receiptId: "", kind: "", amount: null, method: null, reference: null, receivedOn: "", refundedPaymentId: null },
 };

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { serverError } from "../../client/support.ts";
+import { notesOn, serverError } from "../../client/support.ts";
 import { hire, password } from "../../support/client.ts";
 import { visitStep } from "../../support/visits.ts";
 import { book, hourOf, openPhone } from "./phone.ts";
@@ -212,4 +212,34 @@ test("the office is asked before the whole company is copied to its device", asy
   await look(page, "today-loading");
   (await held)();
   await sees("Off the clock");
+});
+
+test("two tabs share one outbox, and one goes on sending when the other leaves in the middle of a write", async () => {
+  const { office, field } = await app.company();
+  const { jobId } = await book(office, field, "Rivera", hourOf(9));
+  const { page, network, follow } = await openPhone(app, field);
+  await follow("Rivera");
+  const [other] = await Promise.all([
+    page.waitForEvent("popup"),
+    page.evaluate(() => void window.open(location.href)),
+  ]);
+  async function write(tab, body) {
+    await tab.getByLabel("New note").fill(body);
+    await tab.getByRole("button", { name: "Add note" }).click();
+    for (const one of [page, other]) await one.locator("p", { hasText: body }).waitFor();
+  }
+  let sender;
+  for (const tab of [page, other])
+    tab.on("request", (request) => {
+      if (request.postData()?.includes("CreateNote")) sender ??= tab;
+    });
+  const held = network.hold("CreateNote");
+  await write(other, "Note 1");
+  await held;
+  await write(page, "Note 2");
+  await write(other, "Note 3");
+  await sender.goto("about:blank");
+  await (sender === page ? other : page).getByText("All sent").first().waitFor();
+  expect(await notesOn(app.server, jobId)).toEqual(["Note 1", "Note 2", "Note 3"]);
+  expect(network.named("CreateNote")).toHaveLength(4);
 });
