@@ -38,7 +38,7 @@ export function createDecimals(locale: string, currency?: string) {
     const [, lone, rest = ""] = /^[1-9]\d*([.,])(\d+)$/.exec(text) ?? [];
     const isSlip = lone === part("group") && rest.length > Math.min(places, 2);
     if (!isNumber || isSlip || !(whole || fraction))
-      throw new Error(`Type a number, such as 1250${point}50.`);
+      throw new Error(`Type a number, such as 1250${places ? `${point}50` : ""}.`);
     return `${sign}${whole?.replace(/\D/g, "") || "0"}${fraction ? `.${fraction}` : ""}`;
   }
 

@@ -88,6 +88,7 @@ test("a job goes from its first line to a paid invoice", async () => {
   await sees(lines, "$1,027.19");
   await press(lines, "Edit Pleated filter");
   await submit(page, "Save", { Quantity: "8" });
+  await sees(lines, "$1,145.00");
   await press(page, "Edit job");
   await dialog(page).getByLabel("Tax").selectOption({ label: "State (8.25%)" });
   expect(await refusal(page, "Save", "Discount in %", "120")).toMatch(/^Discount in % must/);
@@ -161,7 +162,12 @@ test("a declined estimate is changed and sent again, and a colleague's edit is n
   await press(page, "Edit Labor");
   await submit(page, "Save", { "Unit price": "1.500" });
   await press(page, "Edit job");
-  await submit(page, "Save", { "Deposit in %": "12,5" });
+  await office.update("job", id, { purchaseOrder: "77" });
+  await fill(page, { "Discount in %": "5" });
+  await press(dialog(page), "Save");
+  await sees(dialog(page), /Someone.* changed this/);
+  await submit(page, "Save", { "Discount in %": "", "Deposit in %": "12,5" });
+  await sees(page, "PO 77");
   await next(page, "Send the estimate");
   await submit(page, "Send");
   await next(page, "Record the answer");
@@ -385,9 +391,9 @@ test("jobs are listed by what waits, page by page, and found by their customer",
   const shows = (...jobs) =>
     expect.poll(() => page.getByRole("table").getByRole("link").allInnerTexts()).toEqual(jobs);
   await sees(page, "Invoiced");
-  await look(page, "jobs");
   await press(page, "Next");
   await shows("#1 Old work");
+  await look(page, "jobs");
 
   for (const [list, job] of [
     ["Estimates waiting", "#49 Heat pump"],

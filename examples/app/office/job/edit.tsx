@@ -41,13 +41,16 @@ export function EditJob({ job, rates, onClose }: JobDialog & { rates: TaxRate[] 
     } = values;
     const percent = numbers.read(values, "discountPercentage") ?? "0";
     const fixed = amounts.read(values, "discountFixedAmount") ?? "0";
+    // The discount's parts go together, and could undo a colleague's. Hence the version.
+    const isNewDiscount = changed("discountPercentage") || changed("discountFixedAmount");
+    const expectedVersion = isNewDiscount ? job.version : undefined;
     const patch = {
       ...(changed("jobName") && { jobName }),
       ...(changed("purchaseOrder") && { purchaseOrder }),
       ...(changed("notes") && { notes }),
       ...(changed("taxRateId") && { taxRateId, isTaxable: !!taxRateId }),
       ...(changed("chosenOption") && { chosenOption }),
-      ...((changed("discountPercentage") || changed("discountFixedAmount")) && {
+      ...(isNewDiscount && {
         discountPercentage: percent,
         discountFixedAmount: fixed,
         isDiscountApplied: !isZero(percent) || !isZero(fixed),
@@ -57,7 +60,7 @@ export function EditJob({ job, rates, onClose }: JobDialog & { rates: TaxRate[] 
       }),
     };
     return Object.keys(patch).length
-      ? client.request(UpdateJob, { input: { id: job.id, patch } })
+      ? client.request(UpdateJob, { input: { id: job.id, expectedVersion, patch } })
       : Promise.resolve();
   }
 

@@ -58,6 +58,7 @@ export function AnswerEstimate({ job, onClose }: JobDialog) {
           type="radio"
           name="answer"
           required
+          defaultChecked={!isAsked && offers.length === 1}
           value={JSON.stringify(name)}
           label={["Approved", name, totalAmount && `for ${format.money(totalAmount)}`]
             .filter(Boolean)
