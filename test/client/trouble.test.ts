@@ -149,3 +149,19 @@ test("ids sort in the order in which they were made, among the server's", async 
   expect(ids[0]).toMatch(/^[\da-f]{8}-[\da-f]{4}-7[\da-f]{3}-[89ab][\da-f]{3}-[\da-f]{12}$/);
   expect(admin.tenantId < ids[0]).toBe(true);
 });
+
+test("after a restore, the copy loses the write that the server has lost, and those that wait are sent", async () => {
+  const { tech, jobId } = await workday(server);
+  const network = await startNetwork(server);
+  const phone = await signedIn(network, tech);
+  await phone.enqueue(ops.CreateNote, note(jobId, "Lost"));
+  await phone.sync();
+  network.cut();
+  await phone.enqueue(ops.CreateNote, note(jobId, "Waiting"));
+  await server.sql("delete from fg.note where job_id = $1", [jobId]);
+  await server.sql("update fg_private.installation set epoch = gen_random_uuid()");
+  network.mend();
+  await phone.sync();
+  expect(network.named("SyncPhone").at(-1).variables.after).toBeUndefined();
+  expect(phone.rows("Note")).toMatchObject([{ body: "Waiting", version: 1 }]);
+});
