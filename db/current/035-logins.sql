@@ -12,3 +12,8 @@ revoke execute on function fg_private.find_engagement from fg_person;
 --!include 040-accounts/090-enter.sql fg_private.rights_of
 --!include 130-fielders/010-invitations.sql fg_private.company_claims
 --!include 040-accounts/050-authenticate.sql fg.authenticate_console fg.authenticate_portal
+
+alter table fg_private.refresh_token add retry_hash bytea;
+drop function fg_private.refresh;
+--!include 040-accounts/030-sessions.sql fg_private.refresh
+grant execute on function fg_private.refresh to fg_anonymous, fg_employee, fg_person, fg_operator;

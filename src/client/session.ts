@@ -32,6 +32,8 @@ export interface Session {
   /** Missing once the sign-in has expired. */
   token?: string;
   refreshToken?: string;
+  /** Kept while a refresh has had no answer. With it, the server takes a repeat for ours and not a thief's. */
+  retrySecret?: string;
   /** By this device's clock, so that a wrong one does no harm. */
   refreshAt?: number;
   /** The company that a fielder has entered, and their token for it. */
@@ -51,6 +53,7 @@ type Pair = { jwtToken: string | null; refreshToken: string | null } | null;
 const tokensOf = (pair: Pair) => ({
   token: pair?.jwtToken ?? undefined,
   refreshToken: pair?.refreshToken ?? undefined,
+  retrySecret: undefined,
   refreshAt: Date.now() + 14 * 60_000,
 });
 const bearer = ({ entered, token }: Session) => (entered ? entered.token : token);
@@ -103,13 +106,11 @@ export function createSessions(
     return amended;
   }
 
-  async function trade(refreshToken: string): Promise<Pair> {
+  async function trade(refreshToken: string, retrySecret: string | undefined): Promise<Pair> {
+    const input = { refreshToken, retrySecret };
     for (let attempt = 0; ; attempt++) {
       try {
-        // If the answer is lost, the server gives it again for 10 seconds only.
-        const sending = attempt ? {} : { timeoutMs: 7000 };
-        return (await http.graphql(RefreshToken, { input: { refreshToken } }, sending))
-          .refreshToken;
+        return (await http.graphql(RefreshToken, { input }, {})).refreshToken;
       } catch (error) {
         if (attempt === 2 || !hasCode(error, "NO_ANSWER")) throw error;
       }
@@ -128,8 +129,11 @@ export function createSessions(
         session.refreshToken !== stale.refreshToken || bearer(session) !== bearer(stale);
       if (bearer(session) && isNewer) return session;
       const { refreshToken, entered } = session;
+      // An id will do, since a wrong guess ends the sign-in.
+      if (refreshToken && !session.retrySecret)
+        session = await amend(session, { retrySecret: newId() });
       try {
-        const tokens = tokensOf(refreshToken ? await trade(refreshToken) : null);
+        const tokens = tokensOf(refreshToken ? await trade(refreshToken, session.retrySecret) : null);
         if (!tokens.token) throw expired();
         session = await amend(session, {
           ...tokens,
@@ -260,7 +264,7 @@ export function createSessions(
         if (session.refreshToken) {
           try {
             const isDue = Date.now() > (session.refreshAt ?? 0);
-            await end(isDue ? (await trade(session.refreshToken))?.jwtToken : session.token);
+            await end(isDue ? (await trade(session.refreshToken, session.retrySecret))?.jwtToken : session.token);
           } catch {
             // This device has forgotten the tokens, and they run out by themselves.
           }

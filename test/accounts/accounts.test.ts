@@ -11,7 +11,8 @@ const admin = await server.company();
 const { anonymous } = server;
 
 const pair = "jwtToken refreshToken";
-const refresh = (refreshToken) => anonymous.mutate("refreshToken", { refreshToken }, pair);
+const refresh = (refreshToken, retrySecret?) =>
+  anonymous.mutate("refreshToken", { refreshToken, retrySecret }, pair);
 const failed = { jwtToken: null, refreshToken: null };
 /** Whether a token works on the other process. */
 const works = async (token) =>
@@ -93,6 +94,31 @@ describe("refresh tokens", () => {
       await refresh(next.refreshToken),
       await works(otherDevice.token),
     ]).toEqual([false, failed, true]);
+  });
+
+  const secret = "a secret of the phone's own";
+
+  test("give the same successor at any time for the secret of their first use, until it is used", async () => {
+    const { refreshToken } = await hire(admin);
+    for (const odd of ["", "short", "x".repeat(201)])
+      await expect(refresh(refreshToken, odd)).rejects.toMatchObject({ field: "retrySecret" });
+    const lost = await refresh(refreshToken, secret);
+    await endGrace();
+    const again = await refresh(refreshToken, secret);
+    expect([again.refreshToken, await works(again.jwtToken)]).toEqual([lost.refreshToken, true]);
+    const next = await refresh(again.refreshToken);
+    expect([await refresh(refreshToken, secret), await works(next.jwtToken)]).toEqual([failed, false]);
+  });
+
+  test.each([
+    ["without the secret", secret, undefined],
+    ["with another secret", secret, `not ${secret}`],
+    ["with a secret that their first use lacked", undefined, secret],
+  ])("count as stolen when replayed %s", async (_, first, second) => {
+    const { refreshToken } = await hire(admin);
+    const next = await refresh(refreshToken, first);
+    await endGrace();
+    expect([await refresh(refreshToken, second), await works(next.jwtToken)]).toEqual([failed, false]);
   });
 
   test("have no grace once their successor was used, and lapse after 30 days", async () => {

@@ -55,6 +55,20 @@ test("many requests share one refresh, which survives a lost answer and a full s
   expect(await (await open(network, store)).request(ops.Customers)).toHaveProperty("customers");
 });
 
+test("a refresh whose answer is lost survives a long time without signal, and a restart", async () => {
+  const [network, store] = [await startNetwork(server), failingStore()];
+  const phone = await signedIn(network, await server.company(), store);
+  store.entries.set("session", { ...store.entries.get("session"), refreshAt: 0 });
+  network.rule = ({ name }) => name === "RefreshToken" && "lose";
+  await expect(phone.request(ops.Customers)).rejects.toMatchObject({ code: "NO_ANSWER" });
+  await phone.close();
+  await server.sql("update fg_private.refresh_token set used_at = used_at - interval '1 day'");
+  network.rule = () => undefined;
+  expect(await (await open(network, store)).request(ops.Customers)).toHaveProperty("customers");
+  expect(new Set(spent(network)).size).toBe(1);
+  expect(store.entries.get("session").retrySecret).toBeUndefined();
+});
+
 test("a token is refreshed before it runs out, and a change of password keeps the user signed in", async () => {
   const [network, store] = [await startNetwork(server), failingStore()];
   const office = await signedIn(network, await server.company(), store);

@@ -52,15 +52,17 @@ const authenticate = (
   },
 });
 
-const refreshToken: Mutation<{ refreshToken: string }> = {
+const refreshToken: Mutation<{ refreshToken: string; retrySecret?: string | null }> = {
   name: "refreshToken",
   description:
-    "Trades a refresh token for a new pair. Sent again within 10 seconds it gives the same successor; later it ends the sign-in. Send no expired token with it.",
-  input: `"The latest refresh token." refreshToken: String!`,
+    "Trades a refresh token for a new pair. Sent again within 10 seconds, or with the same `retrySecret`, it gives the same successor; otherwise it ends the sign-in. Send no expired token with it.",
+  input: `
+    "The latest refresh token." refreshToken: String!
+    "16 to 200 random characters, new for each refresh token and stored before it is sent. With them, a request whose answer was lost can be repeated until the successor is used." retrySecret: String`,
   payload: tokenFields,
   allowAnonymous: true,
-  async run({ refreshToken }, context) {
-    const signIn = await call(context, "fg_private.refresh($1)", [refreshToken]);
+  async run({ refreshToken, retrySecret }, context) {
+    const signIn = await call(context, "fg_private.refresh($1, $2)", [refreshToken, retrySecret]);
     if (signIn.session_id && !signIn.role) {
       context.afterTransaction(() =>
         context.services.database.briefOwner.query("select fg_private.end_session($1)", [
