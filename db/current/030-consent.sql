@@ -1,3 +1,5 @@
+--!include 010-core/020-errors.sql fg_private.insist fg_private.require_past
+
 alter table fg.attachment add signed_at timestamptz constraint attachment_signed_at check (
   fg_private.require(signed_at is null or kind = 'SIGNATURE', 'signedAt', 'is for a SIGNATURE only'));
 comment on column fg.attachment.signed_at is 'When the customer signed, if the upload said so.';

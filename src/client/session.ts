@@ -110,7 +110,7 @@ export function createSessions(
     const input = { refreshToken, retrySecret };
     for (let attempt = 0; ; attempt++) {
       try {
-        return (await http.graphql(RefreshToken, { input }, {})).refreshToken;
+        return (await http.graphql(RefreshToken, { input })).refreshToken;
       } catch (error) {
         if (attempt === 2 || !hasCode(error, "NO_ANSWER")) throw error;
       }

@@ -1,4 +1,4 @@
-import type { Operation, Problem as Refusal, Write } from "fieldgraph/client";
+import type { Operation, Write } from "fieldgraph/client";
 import type { ReactNode } from "react";
 import { client } from "../shared/client.ts";
 import { Empty, Page, Problem } from "../shared/components.tsx";
@@ -6,26 +6,6 @@ import { FormDialog, useDialog } from "../shared/form-dialog.tsx";
 import { useAction, useClientState, useCompany } from "../shared/hooks.ts";
 import { Picture } from "../shared/picture.tsx";
 import { changes, FieldFrame } from "./on-device.tsx";
-
-const visitStates: Record<string, string> = {
-  CANCELLED: "The office had cancelled this visit. If it reopens it, send this again.",
-  UNSCHEDULED: "The office had taken this visit off the calendar. If it books it, send this again.",
-  SCHEDULED: "The visit's start has not reached the office. Send that first.",
-  IN_PROGRESS: "The visit had been started already.",
-  COMPLETED: "The visit had been completed already.",
-};
-
-/** The server's messages are written for programmers, so the common ones are put another way. */
-function reasonOf({ name, error }: Write & { error: Refusal }): string {
-  const { leftJobId, state } = error.extensions;
-  if (leftJobId)
-    return "This job is no longer yours. Ask the office to put you back on it, then send this again.";
-  if (error.field === "visitId") return "You were no longer on this visit.";
-  if (error.field === "attachmentId") return "Its photo has not reached the office.";
-  if (error.message.endsWith("in the future."))
-    return "This device's clock was ahead. Set it right, and send this again later.";
-  return (name.includes("Visit") && visitStates[String(state)]) || error.message;
-}
 
 /** Hours are owed even if their visit was given to someone else. Each step keeps its time and its order. */
 async function sendHoursWithoutVisit() {
@@ -76,7 +56,7 @@ export function OutboxScreen() {
             </div>
             {refused.map((write) => (
               <Entry key={write.key} write={write}>
-                <p className="notice bad">{reasonOf(write)}</p>
+                <p className="notice bad">{write.error.message}</p>
                 <div className="buttons">
                   {button("Send again", () => client.retry(write.key))}
                   {button("Discard", () => discard(write), "danger")}

@@ -45,7 +45,7 @@ test("work on a visit that was taken away is kept, explained, and sent again or 
   await page.reload();
   await follow("could not be saved");
   const entry = (text) => page.getByRole("article").filter({ hasText: text });
-  expect(await entry("New igniter").innerText()).toMatch(/Tune-up · Rivera[\s\S]*no longer yours/);
+  expect(await entry("New igniter").innerText()).toMatch(/Tune-up · Rivera[\s\S]*no longer on this job/);
   await look(page, "outbox-refused", { fullPage: true });
 
   await press("Send my hours without the visit");
@@ -105,7 +105,7 @@ test("a visit that was cancelled meanwhile says so, and the hours still count", 
     .poll(() => office.ok("{ timeEntries { nodes { visitId isRunning } } }"))
     .toEqual({ timeEntries: { nodes: [{ visitId, isRunning: false }] } });
   await follow("Outbox");
-  await sees("The office had cancelled this visit.");
+  await sees("this visit, because it has been cancelled.");
   await look(page, "outbox-cancelled");
 });
 
