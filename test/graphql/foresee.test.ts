@@ -1,6 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { packagePath } from "../../src/platform/package.ts";
 import { temporaryFolder } from "../process/harness.ts";
 import { fieldgraph } from "../support/process.ts";
 import { startServer } from "../support/server.ts";
@@ -31,4 +32,10 @@ test("`fieldgraph operations` warns of each operation that the limits would refu
   ]);
   expect([code, Object.values(JSON.parse(stdout))]).toEqual([0, expect.arrayContaining([costly])]);
   expect(await server.anonymous.error(costly)).toMatchObject({ limit: "cost", value: 50501 });
+});
+
+test("the default limits refuse none of the shipped operations", async () => {
+  const { code, stdout, stderr } = await fieldgraph(["operations", "--json", packagePath("operations")], server.env).ended;
+  expect([code, stderr]).toEqual([0, ""]);
+  expect(stdout).toContain("query JobDetails");
 });

@@ -60,12 +60,7 @@ describe.each(cases)(
       }
     });
 
-    test("the app's board reads its week and what waits, and a customer's page their jobs", async () => {
-      const week = await run("operations/visits/board-visits", {
-        from: hoursAfter(booked.starts_at, -7 * 24),
-        to: hoursAfter(booked.starts_at, 1),
-      });
-      expectIndexed(week, [/^visit_tenant_id_ends_at/], 100);
+    test("the app's board reads what waits, and a customer's page their jobs", async () => {
       const waiting = await run("operations/visits/waiting-work", { first: 20 });
       expectIndexed(waiting, [], 100);
       expect(waiting.data.waitingJobs.nodes.length).toBeGreaterThan(0);

@@ -95,7 +95,7 @@ describe("a job with several visits", () => {
       await addVisit(admin, jobId),
     ];
     const waiting = async () =>
-      (await runShipped(admin, "visits/waiting-visits")).nodes
+      (await runShipped(admin, "visits/waiting-work", { first: 1000 })).nodes
         .map(({ id }) => id)
         .filter((id) => ids.includes(id));
     expect(await waiting()).toEqual([ids[0], ids[2]]);
