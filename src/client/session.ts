@@ -133,7 +133,9 @@ export function createSessions(
       if (refreshToken && !session.retrySecret)
         session = await amend(session, { retrySecret: newId() });
       try {
-        const tokens = tokensOf(refreshToken ? await trade(refreshToken, session.retrySecret) : null);
+        const tokens = tokensOf(
+          refreshToken ? await trade(refreshToken, session.retrySecret) : null,
+        );
         if (!tokens.token) throw expired();
         session = await amend(session, {
           ...tokens,
@@ -264,7 +266,11 @@ export function createSessions(
         if (session.refreshToken) {
           try {
             const isDue = Date.now() > (session.refreshAt ?? 0);
-            await end(isDue ? (await trade(session.refreshToken, session.retrySecret))?.jwtToken : session.token);
+            await end(
+              isDue
+                ? (await trade(session.refreshToken, session.retrySecret))?.jwtToken
+                : session.token,
+            );
           } catch {
             // This device has forgotten the tokens, and they run out by themselves.
           }

@@ -107,7 +107,10 @@ describe("refresh tokens", () => {
     const again = await refresh(refreshToken, secret);
     expect([again.refreshToken, await works(again.jwtToken)]).toEqual([lost.refreshToken, true]);
     const next = await refresh(again.refreshToken);
-    expect([await refresh(refreshToken, secret), await works(next.jwtToken)]).toEqual([failed, false]);
+    expect([await refresh(refreshToken, secret), await works(next.jwtToken)]).toEqual([
+      failed,
+      false,
+    ]);
   });
 
   test.each([
@@ -118,7 +121,10 @@ describe("refresh tokens", () => {
     const { refreshToken } = await hire(admin);
     const next = await refresh(refreshToken, first);
     await endGrace();
-    expect([await refresh(refreshToken, second), await works(next.jwtToken)]).toEqual([failed, false]);
+    expect([await refresh(refreshToken, second), await works(next.jwtToken)]).toEqual([
+      failed,
+      false,
+    ]);
   });
 
   test("have no grace once their successor was used, and lapse after 30 days", async () => {

@@ -35,7 +35,10 @@ test("`fieldgraph operations` warns of each operation that the limits would refu
 });
 
 test("the default limits refuse none of the shipped operations", async () => {
-  const { code, stdout, stderr } = await fieldgraph(["operations", "--json", packagePath("operations")], server.env).ended;
+  const { code, stdout, stderr } = await fieldgraph(
+    ["operations", "--json", packagePath("operations")],
+    server.env,
+  ).ended;
   expect([code, stderr]).toEqual([0, ""]);
   expect(stdout).toContain("query JobDetails");
 });

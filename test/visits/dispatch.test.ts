@@ -45,12 +45,23 @@ test("a move that names an old version changes nothing, whatever made it old", a
 test("a refusal that a technician can meet is a plain sentence, with its code and field beside it", async () => {
   const id = await addVisit(admin, await addJob(admin), at("09:00"));
   const refusal = (name, input?) => expect(visitStep(admin, name, id, input)).rejects;
-  await refusal("completeVisit").toThrow("You cannot complete this visit, because it has not been started.");
+  await refusal("completeVisit").toThrow(
+    "You cannot complete this visit, because it has not been started.",
+  );
   const ahead = new Date(Date.now() + 3_600_000).toISOString();
-  for (const attempt of [() => visitStep(admin, "startVisit", id, { at: ahead }), () => admin.mutate("clockIn", { at: ahead })])
-    await expect(attempt()).rejects.toMatchObject({ code: "BAD_USER_INPUT", field: "at", message: expect.stringContaining("That time is in the future.") });
+  for (const attempt of [
+    () => visitStep(admin, "startVisit", id, { at: ahead }),
+    () => admin.mutate("clockIn", { at: ahead }),
+  ])
+    await expect(attempt()).rejects.toMatchObject({
+      code: "BAD_USER_INPUT",
+      field: "at",
+      message: expect.stringContaining("That time is in the future."),
+    });
   await visitStep(admin, "cancelVisit", id);
-  await refusal("startVisit").toThrow("You cannot start this visit, because it has been cancelled.");
+  await refusal("startVisit").toThrow(
+    "You cannot start this visit, because it has been cancelled.",
+  );
   await refusal("markVisitOnMyWay").toMatchObject({ code: "INVALID_STATE", state: "CANCELLED" });
 });
 

@@ -2,7 +2,7 @@ import { CreateJobItem } from "fieldgraph/client/operations";
 import type { ReactNode } from "react";
 import { isAboveZero } from "../shared/decimal.ts";
 import { FormDialog, fieldError, Input, type Values } from "../shared/form-dialog.tsx";
-import { useCompany, useRows } from "../shared/hooks.ts";
+import { useClientState, useCompany, useRows } from "../shared/hooks.ts";
 import { queue } from "./queue.ts";
 import { useDraft, useNumbers } from "./typing.ts";
 
@@ -11,6 +11,7 @@ type Line = Record<"name" | "quantity" | "unitPrice", string> & { itemId?: strin
 /** The form is open while it has a draft, and so is open again after a reload. */
 export function AddLine({ jobId, warning }: { jobId: string; warning: ReactNode }) {
   const { format, seesPrices } = useCompany();
+  const { user } = useClientState();
   const [numbers, amounts] = [useNumbers("number"), useNumbers("amount")];
   const [line, setLine] = useDraft<Line>(`line ${jobId}`);
   const items = useRows("Item");
@@ -29,7 +30,9 @@ export function AddLine({ jobId, warning }: { jobId: string; warning: ReactNode 
     if (!values.name) throw fieldError("name", "Say what the line is for.");
     if (!isAboveZero(quantity) || Number(quantity) > 9999)
       throw fieldError("quantity", "Type a number above 0, up to 9999.");
-    const what = item ? { itemId: item.id } : { jobItemName: values.name, unitPrice };
+    // A typed line is taxable, as in the office. A fielder may not say, and leaves that to the office.
+    const isTaxable = user?.employee?.isSubcontractor ? undefined : true;
+    const what = item ? { itemId: item.id } : { jobItemName: values.name, unitPrice, isTaxable };
     const text = `${numbers.write(quantity)} × ${values.name}${unitPrice ? ` at ${format.money(unitPrice)}` : ""}`;
     const jobItem = { jobId, quantity, ...what };
     await queue(CreateJobItem, { jobItem }, { title: "Add a line", text, jobId });

@@ -15,7 +15,7 @@ import { addressLine } from "../shared/format.ts";
 import { useAction, useCompany, useQuery } from "../shared/hooks.ts";
 import { BookingForm, type Suggestion } from "./board/booking-form.tsx";
 import { crewNames, useTechnicians } from "./board/technicians.ts";
-import { NewJobFields } from "./customers/new-job.tsx";
+import { NewJobFields, newJob } from "./customers/new-job.tsx";
 import { CustomerPicker } from "./customers/picker.tsx";
 
 export interface Booking {
@@ -49,7 +49,7 @@ function NewVisit({ jobId, phase = "JOB", suggestion, about, onClose }: Props) {
   return (
     <BookingForm
       initial={{ ...suggestion }}
-      onSave={async (plan, { jobName = "", addressId, purpose }) => {
+      onSave={async (plan, { purpose, ...values }) => {
         const visit = {
           ...plan,
           id: ids.visit,
@@ -58,7 +58,7 @@ function NewVisit({ jobId, phase = "JOB", suggestion, about, onClose }: Props) {
         };
         if (customerId)
           await client.request(BookNewJob, {
-            job: { id: ids.job, customerId, jobName, addressId },
+            job: newJob(ids.job, customerId, values),
             visit,
           });
         else await client.request(AddVisit, { input: visit });

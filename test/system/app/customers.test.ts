@@ -78,6 +78,42 @@ test("a customer is added with an address, corrected, and given a job", async ()
   });
 });
 
+test("a new customer starts with the company's one tax rate, and their job is taxed at it", async () => {
+  const { office } = await app.company();
+  const rate = await office.create("taxRate", { name: "Sales tax", percent: "8" });
+  const page = await app.signIn(office, "/customers");
+  await click(page, "New customer");
+  await page.getByLabel("Last name").fill("Rivera");
+  expect(await page.getByLabel("Tax on their new jobs").inputValue()).toBe(rate.id);
+  await look(page, "customers-tax");
+  await click(page, "Add customer");
+  await page.getByRole("heading", { name: "Rivera" }).waitFor();
+  const customerPage = page.url();
+  async function totalOfNewJob() {
+    await click(page, "New job");
+    await page.getByLabel("What is the job?").fill("No heat");
+    await click(page, "Create job");
+    await page.waitForURL(/#\/jobs\//);
+    const jobId = page.url().split("/").at(-1);
+    await office.create("jobItem", {
+      jobId,
+      jobItemName: "Igniter",
+      unitPrice: "100",
+      isTaxable: true,
+    });
+    return (await office.get("job", jobId, "invoiceTotalAmount")).invoiceTotalAmount;
+  }
+  expect(await totalOfNewJob()).toBe("108.00");
+
+  await page.goto(customerPage);
+  await page.getByRole("heading", { name: "Rivera" }).waitFor();
+  await click(page, "Edit");
+  await page.getByLabel("Tax on their new jobs").selectOption("No tax");
+  await click(page, "Save");
+  await page.getByRole("dialog").waitFor({ state: "hidden" });
+  expect(await totalOfNewJob()).toBe("100.00");
+});
+
 test("a slow search never covers a later one, and staff who see no prices get none", async () => {
   const { office } = await app.company();
   await office.create("customer", { lastName: "Abbott" });

@@ -146,7 +146,7 @@ test("a day's work is done offline, across a reload, and arrives once although a
     timeEntries { nodes { kind visitId startedAt endedAt } }
     notes { nodes { body } }
     attachments: job(id: "${jobId}") { attachments { nodes { id kind caption signedAt } } }
-    jobItems: job(id: "${jobId}") { jobItems { nodes { jobItemName totalAmount } } }
+    jobItems: job(id: "${jobId}") { jobItems { nodes { jobItemName totalAmount isTaxable } } }
   }`);
   expect(
     timeEntries.nodes.toSorted((a, b) => a.startedAt.localeCompare(b.startedAt)),
@@ -158,8 +158,8 @@ test("a day's work is done offline, across a reload, and arrives once although a
   ]);
   expect(notes.nodes).toEqual([{ body: "Needs a new flue next year." }]);
   expect(jobItems.jobItems.nodes).toEqual([
-    { jobItemName: "Air filter", totalAmount: "39.98" },
-    { jobItemName: "Cleaned the burner", totalAmount: "0.00" },
+    { jobItemName: "Air filter", totalAmount: "39.98", isTaxable: false },
+    { jobItemName: "Cleaned the burner", totalAmount: "0.00", isTaxable: true },
   ]);
   const files = attachments.attachments.nodes.toSorted((a, b) => a.kind.localeCompare(b.kind));
   expect(files).toMatchObject([{ kind: "PHOTO" }, { kind: "SIGNATURE", caption: "Ana Rivera" }]);

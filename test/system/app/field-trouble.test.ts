@@ -45,7 +45,9 @@ test("work on a visit that was taken away is kept, explained, and sent again or 
   await page.reload();
   await follow("could not be saved");
   const entry = (text) => page.getByRole("article").filter({ hasText: text });
-  expect(await entry("New igniter").innerText()).toMatch(/Tune-up · Rivera[\s\S]*no longer on this job/);
+  expect(await entry("New igniter").innerText()).toMatch(
+    /Tune-up · Rivera[\s\S]*no longer on this job/,
+  );
   await look(page, "outbox-refused", { fullPage: true });
 
   await press("Send my hours without the visit");

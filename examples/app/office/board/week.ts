@@ -1,4 +1,4 @@
-import { VisitSchedule, type VisitScheduleData, TimeOffDuring } from "fieldgraph/client/operations";
+import { TimeOffDuring, VisitSchedule, type VisitScheduleData } from "fieldgraph/client/operations";
 import { DateTime } from "luxon";
 import { useState } from "react";
 import { useCompany } from "../../shared/hooks.ts";
@@ -33,7 +33,12 @@ export function useWeek(monday: DateTime) {
   // Days are added on the calendar, since one on which the clocks change is not 24 hours long.
   const dayAfter = (day: DateTime, days = 1) => day.plus({ days }).startOf("day");
   const range = { from: monday.toISO() as string, to: dayAfter(monday, 7).toISO() as string };
-  const stored = useAllPages(VisitSchedule, { ...range, first: 250 }, visitTypes, (data) => data.visitSchedule);
+  const stored = useAllPages(
+    VisitSchedule,
+    { ...range, first: 250 },
+    visitTypes,
+    (data) => data.visitSchedule,
+  );
   const timeOff = useAllPages(TimeOffDuring, range, ["TimeOff"], (data) => data.timeOffs);
   const staff = useTechnicians(
     stored.rows?.flatMap((visit) => visit.employeeIds as string[]) ?? [],

@@ -9,6 +9,8 @@ import {
 import { useState } from "react";
 import { client } from "../../shared/client.ts";
 import { FormDialog, Input, type Values } from "../../shared/form-dialog.tsx";
+import { useCompany } from "../../shared/hooks.ts";
+import { TaxField, taxRateIn } from "./tax-field.tsx";
 
 // Each field's label and greatest length.
 const contactFields = {
@@ -65,7 +67,7 @@ export function NewCustomer(props: { search: string; onAdded(id: string): void; 
   const [{ id, addressId }] = useState(() => ({ id: newId(), addressId: newId() }));
   async function add(values: Values) {
     const type = values.companyName ? "COMMERCIAL" : "RESIDENTIAL";
-    const customer = { ...contactIn(values), id, type } as const;
+    const customer = { ...contactIn(values), id, type, taxRateId: taxRateIn(values) } as const;
     const place = read(addressFields, values);
     const address = { ...place, id: addressId, customerId: id };
     if (Object.values(place).some(Boolean))
@@ -79,17 +81,25 @@ export function NewCustomer(props: { search: string; onAdded(id: string): void; 
         fields={{ ...contactFields, ...addressFields }}
         initial={guess(props.search.trim())}
       />
+      <TaxField />
     </FormDialog>
   );
 }
 
-export function EditCustomer(props: { customer: Stored<typeof contactFields>; onClose(): void }) {
+export function EditCustomer(props: {
+  customer: Stored<typeof contactFields> & { taxRateId: string | null };
+  onClose(): void;
+}) {
   const { id, version: expectedVersion } = props.customer;
-  const save = async (values: Values) =>
-    client.request(UpdateCustomer, { input: { id, expectedVersion, patch: contactIn(values) } });
+  const { seesPrices } = useCompany();
+  async function save(values: Values) {
+    const patch = { ...contactIn(values), taxRateId: taxRateIn(values) };
+    await client.request(UpdateCustomer, { input: { id, expectedVersion, patch } });
+  }
   return (
     <FormDialog title="Edit the customer" submit="Save" action={save} onClose={props.onClose}>
       <Inputs fields={contactFields} initial={props.customer} />
+      {seesPrices && <TaxField current={props.customer.taxRateId} />}
     </FormDialog>
   );
 }

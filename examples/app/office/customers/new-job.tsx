@@ -8,6 +8,11 @@ import { FormDialog, Input, type Values } from "../../shared/form-dialog.tsx";
 import { addressLine } from "../../shared/format.ts";
 import { useQuery } from "../../shared/hooks.ts";
 
+/** The API leaves a job untaxed unless asked. This one is taxed at its customer's rate, if they have one. */
+export function newJob(id: string, customerId: string, { jobName = "", addressId }: Values) {
+  return { id, customerId, jobName, addressId, isTaxable: true };
+}
+
 /** The controls `jobName` and, where there is a choice, `addressId`. */
 export function NewJobFields({ customerId }: { customerId: string }) {
   const { data, error, retry } = useQuery(CustomerOverview, { id: customerId });
@@ -48,8 +53,8 @@ export function NewJobFields({ customerId }: { customerId: string }) {
 export function NewJob({ customerId, onClose }: { customerId: string; onClose(): void }) {
   const [, navigate] = useLocation();
   const [id] = useState(() => newId());
-  async function create({ jobName = "", addressId }: Values) {
-    await client.request(CreateJob, { input: { job: { id, customerId, jobName, addressId } } });
+  async function create(values: Values) {
+    await client.request(CreateJob, { input: { job: newJob(id, customerId, values) } });
     navigate(`/jobs/${id}`);
   }
   return (
