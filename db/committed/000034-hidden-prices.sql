@@ -1,5 +1,5 @@
 --! Previous: sha1:26e4078f5c5fae0591cef48447bba7d20826ab98
---! Hash: sha1:e654867b235692aea7063953db41ae30fa1479c3
+--! Hash: sha1:7b5bceeb49ead41e49b7f2ce4f10da8860511a7a
 --! Message: hidden-prices
 
 alter table fg_private.change add is_derived boolean not null default false, add row_ids uuid[];
@@ -217,7 +217,7 @@ language plpgsql stable security definer set search_path = '' as $$
 begin
   return (line.tenant_id = fg_private.tenant_id() and fg_private.is_own_draft(line)) is true;
 end $$;
-comment on function fg.job_item_is_own_draft is 'Whether the caller added the line without seeing prices, '
+comment on function fg.job_item_is_own_draft is E'@notNull\nWhether the caller added the line without seeing prices, '
   'and it has not been priced or agreed since. They can then still correct and delete it.';
 grant execute on function fg.job_item_is_own_draft to fg_employee, fg_person;
 

@@ -1,6 +1,23 @@
---! Previous: sha1:e654867b235692aea7063953db41ae30fa1479c3
---! Hash: sha1:885f660c913e5bd33734f88e228934bc58bc647b
+--! Previous: sha1:7b5bceeb49ead41e49b7f2ce4f10da8860511a7a
+--! Hash: sha1:7aca4f32574b248772dc7c70259b9c58377aaf8f
 --! Message: consent
+
+--! Included 010-core/020-errors.sql
+-- As `require`, with a whole sentence, for what a technician can meet through no fault of the app.
+create or replace function fg_private.insist(holds boolean, field text, message text)
+returns boolean language plpgsql set search_path = '' as $$
+begin
+  return case when holds is false then fg_private.fail('BAD_USER_INPUT', message, field) else true end;
+end $$;
+
+-- A phone's clock may run a little fast.
+create or replace function fg_private.require_past(at timestamptz, field text)
+returns boolean language plpgsql set search_path = '' as $$
+begin
+  return fg_private.insist(at <= now() + interval '5 minutes', field,
+    'That time is in the future. If the device gave it, its clock is ahead.');
+end $$;
+--! EndIncluded 010-core/020-errors.sql
 
 alter table fg.attachment add signed_at timestamptz constraint attachment_signed_at check (
   fg_private.require(signed_at is null or kind = 'SIGNATURE', 'signedAt', 'is for a SIGNATURE only'));
@@ -148,7 +165,7 @@ declare
   invoice fg_private.document := fg_private.issued_invoice(job);
 begin
   if tg_op = 'INSERT' then
-    perform fg_private.require(new.signed_at <= now() + interval '5 minutes', 'signedAt', 'must not be in the future');
+    perform fg_private.require_past(new.signed_at, 'signedAt');
     if new.signed_at is not null and fg_private.is_edited_by_others(job, new.signed_at) then return null; end if;
     if fg_private.is_moved_since_signing(job, new.signed_at) then return null; end if;
     -- One job's signature is not for an invoice over several.

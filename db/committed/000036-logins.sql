@@ -1,5 +1,5 @@
---! Previous: sha1:885f660c913e5bd33734f88e228934bc58bc647b
---! Hash: sha1:1061b4584ab91e3d2efa3e88d9a383f921ed8aae
+--! Previous: sha1:7aca4f32574b248772dc7c70259b9c58377aaf8f
+--! Hash: sha1:9202ba2e05d74bc2e14acf478af7a162ebe75294
 --! Message: logins
 
 alter table fg_private.account
@@ -238,3 +238,43 @@ comment on function fg.authenticate_portal is E'@behavior -*\nThe claims of a po
 grant execute on function fg.authenticate_console, fg.authenticate_portal
   to fg_anonymous, fg_employee, fg_person, fg_operator;
 --! EndIncluded 040-accounts/050-authenticate.sql
+
+alter table fg_private.refresh_token add retry_hash bytea;
+drop function fg_private.refresh;
+--! Included 040-accounts/030-sessions.sql
+-- A replay gives a result with `session_id` alone. The caller ends that session once this
+-- transaction is over, where no later failure can undo it.
+create or replace function fg_private.refresh(token text, retry_secret text default null) returns fg_private.sign_in
+language plpgsql security definer set search_path = '' as $$
+declare
+  hash bytea := fg_private.token_hash(token);
+  retry constant bytea := fg_private.token_hash(token || retry_secret);
+  session fg_private.session;
+  account fg_private.account;
+  presented fg_private.refresh_token;
+begin
+  perform fg_private.require(length(retry_secret) between 16 and 200, 'retrySecret', 'must have 16 to 200 characters');
+  select * into session from fg_private.session s
+  where id = (select session_id from fg_private.refresh_token where token_hash = hash) and refreshed_at > now() - interval '30 days'
+  for no key update;
+  select * into account from fg_private.account a where id = session.account_id;
+  if not found or not fg_private.may_sign_in(account) then return null; end if;
+
+  select * into presented from fg_private.refresh_token where token_hash = hash;
+  if presented.used_at is null then
+    update fg_private.refresh_token set successor_salt = null where session_id = session.id and successor_salt is not null;
+    update fg_private.refresh_token set used_at = now(), successor_salt = public.gen_random_bytes(32), retry_hash = retry
+    where token_hash = hash returning * into presented;
+    update fg_private.session s set refreshed_at = now() where id = session.id;
+  elsif presented.successor_salt is null
+    or presented.used_at < now() - interval '10 seconds' and (presented.retry_hash = retry) is not true
+  then
+    return (null::text, null::uuid, null::uuid, null::uuid, session.id, null::text);
+  end if;
+  return fg_private.issue_refresh_token(account, session.id,
+    encode(public.hmac(convert_to(token, 'utf8'), presented.successor_salt, 'sha256'), 'hex'));
+end $$;
+
+grant execute on function fg_private.refresh to fg_anonymous, fg_employee, fg_person, fg_operator;
+--! EndIncluded 040-accounts/030-sessions.sql
+grant execute on function fg_private.refresh to fg_anonymous, fg_employee, fg_person, fg_operator;

@@ -1,5 +1,5 @@
---! Previous: sha1:1061b4584ab91e3d2efa3e88d9a383f921ed8aae
---! Hash: sha1:20529a29154e657e9f88559bc7ed52c12bfd5d28
+--! Previous: sha1:9202ba2e05d74bc2e14acf478af7a162ebe75294
+--! Hash: sha1:50f4aa5f50ba21c6ead3fa3021de8bf9eb8e01e0
 --! Message: schedules
 
 call fg_private.alter_table('fg_private.workflow_run', $$ add job_status fg.job_status not null default 'UNSCHEDULED' $$);

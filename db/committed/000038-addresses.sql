@@ -1,5 +1,5 @@
---! Previous: sha1:20529a29154e657e9f88559bc7ed52c12bfd5d28
---! Hash: sha1:9f6ca555059160f2bf364d1256a59e5a298c7fdd
+--! Previous: sha1:50f4aa5f50ba21c6ead3fa3021de8bf9eb8e01e0
+--! Hash: sha1:3f17bcbe4599140f41dbd4c8a29eb0fcc58ec017
 --! Message: addresses
 
 -- Addresses follow their country's order.

@@ -1,5 +1,5 @@
---! Previous: sha1:9f6ca555059160f2bf364d1256a59e5a298c7fdd
---! Hash: sha1:372abb6b65367ed72ce82de337263b43cfdc4fd4
+--! Previous: sha1:3f17bcbe4599140f41dbd4c8a29eb0fcc58ec017
+--! Hash: sha1:1aac587054114ba8cb55413adce55313f330c7fd
 --! Message: sync-types
 
 drop function fg_private.synced_tables();

@@ -1,5 +1,5 @@
---! Previous: sha1:372abb6b65367ed72ce82de337263b43cfdc4fd4
---! Hash: sha1:696de2133f570c529fc50d5fc9377f1192d436de
+--! Previous: sha1:1aac587054114ba8cb55413adce55313f330c7fd
+--! Hash: sha1:63344a35d20c647bbc2f0c73837f0fc48b6deed6
 --! Message: extensions
 
 --! Included 010-core/040-rows.sql

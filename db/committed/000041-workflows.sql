@@ -1,5 +1,5 @@
---! Previous: sha1:696de2133f570c529fc50d5fc9377f1192d436de
---! Hash: sha1:684defe16cf41baa13e166f9639f60758f076246
+--! Previous: sha1:63344a35d20c647bbc2f0c73837f0fc48b6deed6
+--! Hash: sha1:94d9be9dc8c9370b1aafed2f4ff8298a3033118f
 --! Message: workflows
 
 alter table fg_private.workflow_run

@@ -1,5 +1,5 @@
---! Previous: sha1:684defe16cf41baa13e166f9639f60758f076246
---! Hash: sha1:3548630a292a93e7ebd09c64101b62772976b456
+--! Previous: sha1:94d9be9dc8c9370b1aafed2f4ff8298a3033118f
+--! Hash: sha1:6e7ee1fed4c759abff851762500321136274bbc7
 --! Message: visits
 
 -- A job's two sets of visit columns become rows of fg.visit, and stay as their summary.
@@ -188,7 +188,7 @@ create or replace function fg_private.require_own_visit(visit fg.visit, field te
 language plpgsql set search_path = '' as $$
 begin
   if fg_private.is_confined() and fg_private.employee_id() <> all (fg_private.crew(visit)) then
-    perform fg_private.fail('FORBIDDEN', format('You are not on this %s visit of the job.', visit.phase), field);
+    perform fg_private.fail('FORBIDDEN', 'You are not on this visit''s crew.', field);
   end if;
   return visit;
 end $$;
@@ -223,10 +223,15 @@ begin
   return (select j from fg.job j where (j.tenant_id, j.id) = (visit.tenant_id, visit.job_id));
 end $$;
 
-create or replace function fg_private.require_status(visit fg.visit, step text, variadic states fg.visit_status[])
+create or replace function fg_private.require_status(visit fg.visit, verb text, variadic states fg.visit_status[])
 returns boolean language sql
 return case when visit.status = any (states) then true else fg_private.fail('INVALID_STATE',
-  format('The visit is %s, and %s needs it to be %s.', visit.status, step, array_to_string(states, ' or ')),
+  format('You cannot %s this visit, because it %s.', verb, case visit.status
+    when 'UNSCHEDULED' then 'is not on the calendar'
+    when 'SCHEDULED' then 'has not been started'
+    when 'IN_PROGRESS' then 'is under way already'
+    when 'COMPLETED' then 'has been completed'
+    when 'CANCELLED' then 'has been cancelled' end),
   extra => jsonb_build_object('state', visit.status)) end;
 
 create or replace function fg_private.require_estimate(job fg.job, step text, variadic states fg.estimate_status[])
@@ -237,7 +242,7 @@ return case when job.estimate_status = any (states) then true else fg_private.fa
 
 create or replace function fg_private.require_uncancelled(job fg.job) returns boolean language sql
 return case when job.is_cancelled then fg_private.fail('INVALID_STATE',
-  'The job is cancelled. Call reopenJob first.', extra => '{"state": "CANCELLED"}') else true end;
+  'The job is cancelled. Reopen it first.', extra => '{"state": "CANCELLED"}') else true end;
 
 -- Writes a phase's status and its current visit into the job's columns.
 create or replace function fg_private.summarize_visits(job fg.job, phase fg.job_phase) returns void
@@ -422,7 +427,7 @@ declare
   version_before constant integer := visit.version;
 begin
   perform fg_private.require_uncancelled(job),
-    fg_private.require_status(visit, step, 'UNSCHEDULED', 'SCHEDULED', 'IN_PROGRESS');
+    fg_private.require_status(visit, 'book', 'UNSCHEDULED', 'SCHEDULED', 'IN_PROGRESS');
   if (visit.phase, visit.status) = ('ESTIMATE', 'UNSCHEDULED') then
     perform fg_private.require_estimate(job, step, 'UNSCHEDULED', 'SCHEDULED', 'IN_PROGRESS', 'AWAITING_APPROVAL');
   end if;
@@ -554,10 +559,10 @@ comment on function fg.schedule_job is 'Books or moves the job''s current visit,
 @arg allow_overlap: Whether to book employees who are booked elsewhere at that time.
 @arg phase: Which visit; JOB unless given.';
 
-create or replace function fg_private.unschedule(visit fg.visit, step text) returns fg.visit
+create or replace function fg_private.unschedule(visit fg.visit) returns fg.visit
 language plpgsql set search_path = '' as $$
 begin
-  perform fg_private.require_status(visit, step, 'SCHEDULED');
+  perform fg_private.require_status(visit, 'unschedule', 'SCHEDULED');
   visit.starts_at := null;
   visit.ends_at := null;
   visit.on_my_way_at := null;
@@ -567,8 +572,7 @@ end $$;
 
 create or replace function fg.unschedule_visit(visit_id uuid, expected_version integer default null) returns fg.visit
 language sql security definer set search_path = '' as $$
-  select fg_private.unschedule(
-    fg_private.expect_version(fg_private.lock_visit(visit_id), expected_version), 'unscheduleVisit')
+  select fg_private.unschedule(fg_private.expect_version(fg_private.lock_visit(visit_id), expected_version))
 $$;
 comment on function fg.unschedule_visit is 'Takes a visit off the calendar, to wait with its crew for another time.
 @arg visit_id!: The visit.
@@ -576,8 +580,7 @@ comment on function fg.unschedule_visit is 'Takes a visit off the calendar, to w
 
 create or replace function fg.unschedule_job(job_id uuid, phase fg.job_phase default 'JOB') returns fg.job
 language sql security definer set search_path = '' as $$
-  select fg_private.job_of(
-    fg_private.unschedule(fg_private.current_visit(fg_private.lock_job(job_id), phase), 'unscheduleJob'))
+  select fg_private.job_of(fg_private.unschedule(fg_private.current_visit(fg_private.lock_job(job_id), phase)))
 $$;
 comment on function fg.unschedule_job is 'Takes the job''s current visit off the calendar. '
 'Its crew stays assigned, and is free at that time.
@@ -594,8 +597,9 @@ to fg_employee;
 -- A phone's clock may run a little fast, so a time just ahead counts as now. One that has lost its battery starts in
 -- 1970, and since the earliest start holds, nothing could put that right.
 create or replace function fg_private.step_time(at timestamptz) returns timestamptz language sql
-return case when fg_private.require(at <= now() + interval '5 minutes', 'at', 'must not be in the future')
-  and fg_private.require(at >= '2000-01-01T00:00:00Z', 'at', 'must not be before the year 2000')
+return case when fg_private.require_past(at, 'at')
+  and fg_private.insist(at >= '2000-01-01T00:00:00Z', 'at',
+    'That time is before the year 2000. If the device gave it, its clock is wrong.')
   then least(at, now()) end;
 
 -- Whether the caller can have set out or started at `at`, although the visit is no longer SCHEDULED. They may have
@@ -609,24 +613,28 @@ return at is not null
     when 'CANCELLED' then case when visit.starts_at is not null then visit.cancelled_at end end, false)
   and (visit.started_at is null or at < visit.started_at or visit.started_by is distinct from fg_private.actor_id());
 
-create or replace function fg_private.record_on_my_way(visit fg.visit, at timestamptz, step text) returns fg.visit
+create or replace function fg_private.record_on_my_way(visit fg.visit, at timestamptz) returns fg.visit
 language plpgsql set search_path = '' as $$
 declare
   moment constant timestamptz := fg_private.step_time(at);
 begin
-  if not fg_private.could_have_begun(visit, at) then perform fg_private.require_status(visit, step, 'SCHEDULED'); end if;
+  if not fg_private.could_have_begun(visit, at) then
+    perform fg_private.require_status(visit, 'set out for', 'SCHEDULED');
+  end if;
   -- Unscheduling would have cleared it.
   if visit.status = 'UNSCHEDULED' or moment > visit.started_at then return visit; end if;
   visit.on_my_way_at := case when visit.started_at is null then moment else least(visit.on_my_way_at, moment) end;
   return fg_private.save_visit(visit);
 end $$;
 
-create or replace function fg_private.record_start(visit fg.visit, at timestamptz, step text) returns fg.visit
+create or replace function fg_private.record_start(visit fg.visit, at timestamptz) returns fg.visit
 language plpgsql set search_path = '' as $$
 declare
   moment constant timestamptz := fg_private.step_time(at);
 begin
-  if not fg_private.could_have_begun(visit, at) then perform fg_private.require_status(visit, step, 'SCHEDULED'); end if;
+  if not fg_private.could_have_begun(visit, at) then
+    perform fg_private.require_status(visit, 'start', 'SCHEDULED');
+  end if;
   if moment >= visit.started_at then return visit; end if;
   if visit.status = 'UNSCHEDULED' then
     visit.starts_at := moment;
@@ -639,15 +647,16 @@ begin
 end $$;
 
 -- Every completion passes here.
-create or replace function fg_private.record_completion(visit fg.visit, at timestamptz, step text) returns fg.visit
+create or replace function fg_private.record_completion(visit fg.visit, at timestamptz) returns fg.visit
 language plpgsql set search_path = '' as $$
 declare
   moment constant timestamptz := greatest(fg_private.step_time(at), visit.started_at);
 begin
   if at is null or visit.started_at is null or visit.completed_by = fg_private.actor_id() then
-    perform fg_private.require_status(visit, step, 'IN_PROGRESS');
+    perform fg_private.require_status(visit, 'complete', 'IN_PROGRESS');
   end if;
-  perform fg_private.require(at >= date_trunc('second', visit.started_at), 'at', 'must not be before the visit started');
+  perform fg_private.insist(at >= date_trunc('second', visit.started_at), 'at',
+    'A visit cannot be completed at a time before its start.');
   if moment <= visit.completed_at then return visit; end if;
   visit.completed_at := moment;
   visit.completed_by := fg_private.actor_id();
@@ -679,7 +688,7 @@ end $$;
 
 create or replace function fg.mark_visit_on_my_way(visit_id uuid, at timestamptz default null) returns fg.visit
 language sql security definer set search_path = '' as $$
-  select fg_private.record_on_my_way(fg_private.lock_visit(visit_id), at, 'markVisitOnMyWay')
+  select fg_private.record_on_my_way(fg_private.lock_visit(visit_id), at)
 $$;
 comment on function fg.mark_visit_on_my_way is 'Records that the crew has set out for a visit.
 @arg visit_id!: The visit.
@@ -687,7 +696,7 @@ comment on function fg.mark_visit_on_my_way is 'Records that the crew has set ou
 
 create or replace function fg.start_visit(visit_id uuid, at timestamptz default null) returns fg.visit
 language sql security definer set search_path = '' as $$
-  select fg_private.record_start(fg_private.lock_visit(visit_id), at, 'startVisit')
+  select fg_private.record_start(fg_private.lock_visit(visit_id), at)
 $$;
 comment on function fg.start_visit is 'Records that a visit has started. Of several starts, the earliest holds.
 @arg visit_id!: The visit.
@@ -695,7 +704,7 @@ comment on function fg.start_visit is 'Records that a visit has started. Of seve
 
 create or replace function fg.complete_visit(visit_id uuid, at timestamptz default null) returns fg.visit
 language sql security definer set search_path = '' as $$
-  select fg_private.record_completion(fg_private.lock_visit(visit_id), at, 'completeVisit')
+  select fg_private.record_completion(fg_private.lock_visit(visit_id), at)
 $$;
 comment on function fg.complete_visit is 'Records that a visit is over. Of several completions, the latest holds.
 @arg visit_id!: The visit.
@@ -703,7 +712,7 @@ comment on function fg.complete_visit is 'Records that a visit is over. Of sever
 
 create or replace function fg.mark_on_my_way(job_id uuid, phase fg.job_phase default 'JOB', at timestamptz default null)
 returns fg.job language sql security definer set search_path = '' as $$
-  select fg_private.job_of(fg_private.record_on_my_way(fg_private.visit_for_step(job_id, phase, at), at, 'markOnMyWay'))
+  select fg_private.job_of(fg_private.record_on_my_way(fg_private.visit_for_step(job_id, phase, at), at))
 $$;
 comment on function fg.mark_on_my_way is 'Records that the crew has set out for the job''s current visit.
 @arg job_id!: The job.
@@ -712,7 +721,7 @@ comment on function fg.mark_on_my_way is 'Records that the crew has set out for 
 
 create or replace function fg.start_job(job_id uuid, phase fg.job_phase default 'JOB', at timestamptz default null)
 returns fg.job language sql security definer set search_path = '' as $$
-  select fg_private.job_of(fg_private.record_start(fg_private.visit_for_step(job_id, phase, at), at, 'startJob'))
+  select fg_private.job_of(fg_private.record_start(fg_private.visit_for_step(job_id, phase, at), at))
 $$;
 comment on function fg.start_job is 'Records that the job''s current visit has started.
 @arg job_id!: The job.
@@ -722,7 +731,7 @@ comment on function fg.start_job is 'Records that the job''s current visit has s
 create or replace function fg.complete_job(job_id uuid, phase fg.job_phase default 'JOB', at timestamptz default null)
 returns fg.job language sql security definer set search_path = '' as $$
   select fg_private.job_of(
-    fg_private.record_completion(fg_private.visit_for_step(job_id, phase, at, true), at, 'completeJob'))
+    fg_private.record_completion(fg_private.visit_for_step(job_id, phase, at, true), at))
 $$;
 comment on function fg.complete_job is 'Records that the job''s current visit is over, and how long it took.
 @arg job_id!: The job.
@@ -739,7 +748,7 @@ language plpgsql security definer set search_path = '' as $$
 declare
   visit fg.visit := fg_private.lock_visit(visit_id);
 begin
-  perform fg_private.require_status(visit, 'cancelVisit', 'UNSCHEDULED', 'SCHEDULED', 'IN_PROGRESS');
+  perform fg_private.require_status(visit, 'cancel', 'UNSCHEDULED', 'SCHEDULED', 'IN_PROGRESS');
   visit.cancelled_at := now();
   return fg_private.save_visit(visit);
 end $$;
@@ -752,7 +761,7 @@ declare
   visit fg.visit := fg_private.lock_visit(visit_id);
 begin
   perform fg_private.require_uncancelled(fg_private.job_of(visit)),
-    fg_private.require_status(visit, 'reopenVisit', 'COMPLETED', 'CANCELLED');
+    fg_private.require_status(visit, 'reopen', 'COMPLETED', 'CANCELLED');
   visit.completed_at := null;
   visit.completed_by := null;
   visit.cancelled_at := null;

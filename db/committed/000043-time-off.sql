@@ -1,5 +1,5 @@
---! Previous: sha1:3548630a292a93e7ebd09c64101b62772976b456
---! Hash: sha1:4ea70df656d53486835b167ddebe4e804ecf796f
+--! Previous: sha1:6e7ee1fed4c759abff851762500321136274bbc7
+--! Hash: sha1:f5a39e1d853756155fbd2b7ee9dadf4276fa6aca
 --! Message: time-off
 
 --! Included 010-core/030-caller.sql

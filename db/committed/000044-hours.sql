@@ -1,5 +1,5 @@
---! Previous: sha1:4ea70df656d53486835b167ddebe4e804ecf796f
---! Hash: sha1:80cce2d39104f5050df11796c3a2545cd3710f9f
+--! Previous: sha1:f5a39e1d853756155fbd2b7ee9dadf4276fa6aca
+--! Hash: sha1:5705279cffadab38da7794735e5348d0ca9a0e19
 --! Message: hours
 
 --! Included 010-core/070-restricted-columns.sql
@@ -117,8 +117,9 @@ end $$;
 create or replace function fg_private.worked_time(instant timestamptz, field text) returns timestamptz
 language plpgsql strict set search_path = '' as $$
 begin
-  perform fg_private.require(instant <= now() + interval '5 minutes', field, 'must not be in the future'),
-    fg_private.require(instant >= '2000-01-01T00:00:00Z', field, 'must not be before the year 2000');
+  perform fg_private.require_past(instant, field),
+    fg_private.insist(instant >= '2000-01-01T00:00:00Z', field,
+      'That time is before the year 2000. If the device gave it, its clock is wrong.');
   return least(instant, date_trunc('milliseconds', clock_timestamp()));
 end $$;
 
@@ -163,11 +164,12 @@ declare
 begin
   if old.is_approved and new.is_approved then
     perform fg_private.fail('INVALID_STATE',
-      'The time entry is approved, and so locked. An admin can unlock it with reopenTimeEntries.',
+      'The time entry is approved, and so locked. An admin can reopen it.',
       extra => jsonb_build_object('state', 'APPROVED', 'timeEntryId', old.id));
   end if;
   if new.visit_id is not null and (new.visit_id, new.started_at) is distinct from (old.visit_id, old.started_at) then
-    perform fg_private.require(fg_private.may_count_towards(new), 'visitId', 'names no visit that you can work on');
+    perform fg_private.insist(fg_private.may_count_towards(new), 'visitId',
+      'You were not on this visit''s crew at that time, so these hours cannot count towards it.');
   end if;
 
   perform fg_private.lock_hours(new.tenant_id, new.employee_id);
@@ -294,7 +296,7 @@ begin
   entry := fg_private.entry_past(tenant, employee, instant, null);
   -- To the second, for a client that sends no fractions.
   if (date_trunc('second', entry.started_at) <= instant) is not true then
-    perform fg_private.require(entry.is_running is not true, 'at', 'must not be before the running timer started');
+    perform fg_private.insist(entry.is_running is not true, 'at', 'A timer cannot be stopped at a time before its start.');
     perform fg_private.fail('INVALID_STATE', 'No timer was running at that time.',
       extra => jsonb_build_object('state', 'CLOCKED_OUT'));
   end if;

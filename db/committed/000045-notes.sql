@@ -1,12 +1,11 @@
---! Previous: sha1:80cce2d39104f5050df11796c3a2545cd3710f9f
---! Hash: sha1:170aa743cd88d42c365328d14c6634fa31bac79c
+--! Previous: sha1:5705279cffadab38da7794735e5348d0ca9a0e19
+--! Hash: sha1:41790b425e3dd60bd23a1e4506bd770055a64f92
 --! Message: notes
 
 --! Included 102-notes/010-note.sql
 -- The time of something that a phone may report late. Its clock may run a little fast, so just ahead counts as now.
 create or replace function fg_private.reported_time(at timestamptz, field text) returns timestamptz language sql
-return case when fg_private.require(at <= now() + interval '5 minutes', field, 'must not be in the future')
-  then least(at, now()) end;
+return case when fg_private.require_past(at, field) then least(at, now()) end;
 
 -- What to call the caller in a record that outlives their row, or that someone who cannot see their row reads.
 create or replace function fg_private.actor_name() returns text language sql stable

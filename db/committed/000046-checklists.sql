@@ -1,5 +1,5 @@
---! Previous: sha1:170aa743cd88d42c365328d14c6634fa31bac79c
---! Hash: sha1:d5dcd889088f176ff55c5fe836f28138d8315acc
+--! Previous: sha1:41790b425e3dd60bd23a1e4506bd770055a64f92
+--! Hash: sha1:e589923e01a801200c08591a9c2a99f1fa529954
 --! Message: checklists
 
 --! Included 107-checklists/010-template.sql
@@ -401,10 +401,10 @@ begin
     ('PHOTO', 'attachmentId', answer.attachment_id is not null)) value (kind, field, is_given);
   perform fg_private.require(answer.choice = any (item.choices),
     'choice', 'must be one of: ' || array_to_string(item.choices, ', '));
-  perform fg_private.require(answer.attachment_id is null or exists (
+  perform fg_private.insist(answer.attachment_id is null or exists (
     select from fg.attachment a
     where (a.tenant_id, a.id, a.job_id) = (item.tenant_id, answer.attachment_id, item.job_id) and not a.is_deleted
-  ), 'attachmentId', 'must be an attachment of the visit''s job that is uploaded and not deleted');
+  ), 'attachmentId', 'The photo for this answer has not been uploaded to the visit''s job, or has been deleted.');
 end $$;
 
 create or replace function fg_private.prepare_answer() returns trigger

@@ -1,5 +1,5 @@
---! Previous: sha1:d5dcd889088f176ff55c5fe836f28138d8315acc
---! Hash: sha1:8c7dac51459a7cb5b2514e3b4a70903da46ddc51
+--! Previous: sha1:e589923e01a801200c08591a9c2a99f1fa529954
+--! Hash: sha1:7305c02ee67f7da181e571fc9df58daf60e9f957
 --! Message: field-staff
 
 --! Included 010-core/070-restricted-columns.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:8c7dac51459a7cb5b2514e3b4a70903da46ddc51
---! Hash: sha1:765b22e65af1665156eed7928835a85fe40fcd8f
+--! Previous: sha1:7305c02ee67f7da181e571fc9df58daf60e9f957
+--! Hash: sha1:45ca6ab910b33fbf415744f9be69c071a2e9ec97
 --! Message: currencies
 
 --! Included 010-core/020-errors.sql

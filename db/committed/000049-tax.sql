@@ -1,5 +1,5 @@
---! Previous: sha1:765b22e65af1665156eed7928835a85fe40fcd8f
---! Hash: sha1:1676b2777b973728731fc9fad5d49f7d1df34b84
+--! Previous: sha1:45ca6ab910b33fbf415744f9be69c071a2e9ec97
+--! Hash: sha1:284548ad31c05e78bd5b4d29dad722329893c833
 --! Message: tax
 
 --! Included 020-company/010-tenant.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:1676b2777b973728731fc9fad5d49f7d1df34b84
---! Hash: sha1:b539717626b2bf3fca2a60712d7249c7a25e6935
+--! Previous: sha1:284548ad31c05e78bd5b4d29dad722329893c833
+--! Hash: sha1:0dd38202658239b9273c77e9d93bb8859ec55709
 --! Message: invoices
 
 alter table fg.customer add bill_to_customer_id uuid,

@@ -1,5 +1,5 @@
---! Previous: sha1:b539717626b2bf3fca2a60712d7249c7a25e6935
---! Hash: sha1:33b381db9998e368bc9024d2bcef23bd86ce51b6
+--! Previous: sha1:0dd38202658239b9273c77e9d93bb8859ec55709
+--! Hash: sha1:738e1056dce8764f9627fb80c8b4c5be5e176c77
 --! Message: receipts
 
 --! Included 120-billing/018-receipt.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:33b381db9998e368bc9024d2bcef23bd86ce51b6
---! Hash: sha1:f8d20bea4a574813abf2c472c1e0c8cf2f33df8a
+--! Previous: sha1:738e1056dce8764f9627fb80c8b4c5be5e176c77
+--! Hash: sha1:9411eccd3e351864430d56802ee3ebf8a849633f
 --! Message: tax-report
 
 --! Included 127-tax/020-report.sql

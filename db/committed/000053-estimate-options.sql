@@ -1,5 +1,5 @@
---! Previous: sha1:f8d20bea4a574813abf2c472c1e0c8cf2f33df8a
---! Hash: sha1:84952d80d652c2e3e68953237286de375b8735f2
+--! Previous: sha1:9411eccd3e351864430d56802ee3ebf8a849633f
+--! Hash: sha1:189fd90fd48addc9b412374720142fff2fa20b58
 --! Message: estimate-options
 
 -- Restricting makes the triggers anew and tags the columns, so it needs all that a client writes, without their tags.

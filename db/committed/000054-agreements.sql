@@ -1,5 +1,5 @@
---! Previous: sha1:84952d80d652c2e3e68953237286de375b8735f2
---! Hash: sha1:762a25d2e29609cf5118ef300a6cb53f079ce908
+--! Previous: sha1:189fd90fd48addc9b412374720142fff2fa20b58
+--! Hash: sha1:266ffeeaee077fdd931923ef2991a8b433648a4c
 --! Message: agreements
 
 call fg_private.alter_table('fg.tenant', 'add is_agreement_mail boolean not null default false');

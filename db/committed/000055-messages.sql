@@ -1,5 +1,5 @@
---! Previous: sha1:762a25d2e29609cf5118ef300a6cb53f079ce908
---! Hash: sha1:de7112a2d4ae242798f0cdcc5d0156ec234211c9
+--! Previous: sha1:266ffeeaee077fdd931923ef2991a8b433648a4c
+--! Hash: sha1:55154d66562dc5abe715a948b6b84afb5d72e6d4
 --! Message: messages
 
 --! Included 106-messages/010-message.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:de7112a2d4ae242798f0cdcc5d0156ec234211c9
---! Hash: sha1:9cbe1a54d9cfc66c7d2ea0909ad26c4651b35463
+--! Previous: sha1:55154d66562dc5abe715a948b6b84afb5d72e6d4
+--! Hash: sha1:d845f3b2bbbd5cb9de6321d479ba25f00a166797
 --! Message: online-payments
 
 call fg_private.alter_table('fg.tenant', 'add is_online_payment boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:9cbe1a54d9cfc66c7d2ea0909ad26c4651b35463
---! Hash: sha1:16f79c58073c1d3c8ff720948c32f66c25fc7875
+--! Previous: sha1:d845f3b2bbbd5cb9de6321d479ba25f00a166797
+--! Hash: sha1:091a5ca37548c173c90b49cf397d2f88efb3de5e
 --! Message: texts
 
 call fg_private.alter_table('fg.tenant', $$

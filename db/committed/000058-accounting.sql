@@ -1,5 +1,5 @@
---! Previous: sha1:16f79c58073c1d3c8ff720948c32f66c25fc7875
---! Hash: sha1:49c191f71c5fbb4eabaefdd99a61d603155bb7d3
+--! Previous: sha1:091a5ca37548c173c90b49cf397d2f88efb3de5e
+--! Hash: sha1:ef854b48d5107d94f91d360c7187fcc409c5d83c
 --! Message: accounting
 
 call fg_private.alter_table('fg.tenant', 'add is_accounting_sync boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:49c191f71c5fbb4eabaefdd99a61d603155bb7d3
---! Hash: sha1:8c10382d5884327c320f32b61e30e42684e78c82
+--! Previous: sha1:ef854b48d5107d94f91d360c7187fcc409c5d83c
+--! Hash: sha1:63f4f79e40a2e6a02833a83e2d2fbff12c301d43
 --! Message: calendars
 
 --! Included 133-calendars/010-feed.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:8c10382d5884327c320f32b61e30e42684e78c82
---! Hash: sha1:78040d120dd05a73d2ccb7a84955e98a87a9d14c
+--! Previous: sha1:63f4f79e40a2e6a02833a83e2d2fbff12c301d43
+--! Hash: sha1:af778801b2200b9e99c15ce5f5872ce4cd9dcfe3
 --! Message: wake-after-commit
 
 --! Included 010-core/080-enqueue.sql

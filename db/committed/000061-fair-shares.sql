@@ -1,5 +1,5 @@
---! Previous: sha1:78040d120dd05a73d2ccb7a84955e98a87a9d14c
---! Hash: sha1:4ef7230272403f29d0223bd668972d6f28b95540
+--! Previous: sha1:af778801b2200b9e99c15ce5f5872ce4cd9dcfe3
+--! Hash: sha1:08dd7d6c85b73e2e2f6de0d00517bf76f18e90db
 --! Message: fair-shares
 
 --! Included 070-jobs/040-totals.sql

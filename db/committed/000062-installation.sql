@@ -1,5 +1,5 @@
---! Previous: sha1:4ef7230272403f29d0223bd668972d6f28b95540
---! Hash: sha1:7e34ea44ba92149f3b874cfcf1f69063fe59c7bd
+--! Previous: sha1:08dd7d6c85b73e2e2f6de0d00517bf76f18e90db
+--! Hash: sha1:4ccb9d04198cb29acacf5765a0f43e56d2a53ad1
 --! Message: installation
 
 --! Included 010-core/015-access-record.sql

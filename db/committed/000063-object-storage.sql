@@ -1,5 +1,5 @@
---! Previous: sha1:7e34ea44ba92149f3b874cfcf1f69063fe59c7bd
---! Hash: sha1:a190a5a7c93a12db4b7b36aa5699c1482a439f1c
+--! Previous: sha1:4ccb9d04198cb29acacf5765a0f43e56d2a53ad1
+--! Hash: sha1:ccbb302454f53074d0249ce15c4182a280d25304
 --! Message: object-storage
 
 alter table fg_private.attachment_content alter content drop not null,

@@ -1,5 +1,5 @@
---! Previous: sha1:a190a5a7c93a12db4b7b36aa5699c1482a439f1c
---! Hash: sha1:d03f8c6e8bb15c6b13e6c0bcbcc061f41e1475a4
+--! Previous: sha1:ccbb302454f53074d0249ce15c4182a280d25304
+--! Hash: sha1:edc490449489a98474636ff54debb8b289adb6b2
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;

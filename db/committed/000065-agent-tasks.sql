@@ -1,5 +1,5 @@
---! Previous: sha1:d03f8c6e8bb15c6b13e6c0bcbcc061f41e1475a4
---! Hash: sha1:c98cc2972352de998f6e7d5bc4929440a7ec3a78
+--! Previous: sha1:edc490449489a98474636ff54debb8b289adb6b2
+--! Hash: sha1:f230b0d92603555a0a8f5c2bad1d884df2d6f086
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

@@ -1,5 +1,5 @@
---! Previous: sha1:c98cc2972352de998f6e7d5bc4929440a7ec3a78
---! Hash: sha1:f0b7cb072bc5dea94edb02fe6db3f7c348c36ef4
+--! Previous: sha1:f230b0d92603555a0a8f5c2bad1d884df2d6f086
+--! Hash: sha1:8a9af2adbee42f54627a5291ae5683c2c9b822bb
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

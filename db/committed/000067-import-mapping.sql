@@ -1,5 +1,5 @@
---! Previous: sha1:f0b7cb072bc5dea94edb02fe6db3f7c348c36ef4
---! Hash: sha1:4e829a16d948788231977eba3f64fff64a3593c4
+--! Previous: sha1:8a9af2adbee42f54627a5291ae5683c2c9b822bb
+--! Hash: sha1:1b30d370a5d29b2b22cc69098c18dda563a3a4c8
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

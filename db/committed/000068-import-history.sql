@@ -1,5 +1,5 @@
---! Previous: sha1:4e829a16d948788231977eba3f64fff64a3593c4
---! Hash: sha1:0e8140a9a74ecab90ffc6d0715cac14e8807073b
+--! Previous: sha1:1b30d370a5d29b2b22cc69098c18dda563a3a4c8
+--! Hash: sha1:188d70bc9744ed045526e9a1be28f12a02607b2c
 --! Message: import-history
 
 comment on column fg.job.invoice_number is

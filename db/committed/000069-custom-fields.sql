@@ -1,5 +1,5 @@
---! Previous: sha1:0e8140a9a74ecab90ffc6d0715cac14e8807073b
---! Hash: sha1:ccdce27d0067d26339589aaedbc7bee58408af88
+--! Previous: sha1:188d70bc9744ed045526e9a1be28f12a02607b2c
+--! Hash: sha1:6b6889d30223b68f917276a64c9c17e0512c59d9
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

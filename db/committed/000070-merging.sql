@@ -1,5 +1,5 @@
---! Previous: sha1:ccdce27d0067d26339589aaedbc7bee58408af88
---! Hash: sha1:94f841789c7c93fa997cfc42394ed1042d450a34
+--! Previous: sha1:6b6889d30223b68f917276a64c9c17e0512c59d9
+--! Hash: sha1:3d90903d1d3524571840bbaa7fba13a70f851fea
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql
