@@ -80,7 +80,7 @@ export function createHttp(
         async (response) => {
           const answer = await json(response);
           if (answer?.errors?.length) throw failure(response, answer);
-          if (answer?.data) clock.learn(response.headers.get("date"), askedAt);
+          if (answer?.data) clock.learn(response.headers.get("x-server-time"), askedAt);
           return (answer?.data ?? undefined) as Data | undefined;
         },
       );

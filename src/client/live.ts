@@ -82,7 +82,6 @@ export function createLive({ url, WebSocket, pollMs, token, report }: LiveOption
       const authorization = `Bearer ${await token()}`;
       if (connection !== mine) return;
       let silence: ReturnType<typeof setTimeout> | undefined;
-      let hasBegun = false;
       const socket = createSocket({
         url: `${url.replace(/^http/, "ws")}/graphql`,
         webSocketImpl: WebSocket,
@@ -91,18 +90,18 @@ export function createLive({ url, WebSocket, pollMs, token, report }: LiveOption
         keepAlive: 25_000,
         connectionAckWaitTimeout: 15_000,
         on: {
-          // The subscription goes out in this turn. The server answers a later ping once it has begun.
+          // The subscription goes out in this turn. The server answers this ping once it has begun.
           connected(raw) {
-            after("begun", 0, () => (raw as WebSocket).send(JSON.stringify({ type: "ping" })));
+            const ping = { type: "ping", payload: { afterSubscribe: true } };
+            after("begun", 0, () => (raw as WebSocket).send(JSON.stringify(ping)));
           },
           // A phone that changes networks keeps a socket on which nothing will ever come.
           ping(isReceived) {
             if (!isReceived) silence = setTimeout(lost, 10_000);
           },
-          pong(isReceived) {
+          pong(isReceived, payload) {
             clearTimeout(silence);
-            if (!isReceived || hasBegun || connection !== mine) return;
-            hasBegun = true;
+            if (!isReceived || !payload?.afterSubscribe || connection !== mine) return;
             failures = 0;
             report();
             wake();

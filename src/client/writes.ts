@@ -37,7 +37,7 @@ export function createWrites(context: Context): Writes {
     const shown = mirror.loaded().session;
     await ready;
     const { owner, user } = shown ?? mirror.session();
-    const queuedAt = clock.now().toISOString();
+    const queuedAt = clock.stamp();
     const write = make(queuedAt, user);
     await outbox.add(owner, { ...write, queuedAt, status: "pending" }, file);
     return write.key;

@@ -29,6 +29,8 @@ export function trackRequests({ log, metrics }: Services): RequestHandler {
     const requestId = given && /^[\w.-]{8,64}$/.test(given) ? given : randomUUID();
     Object.assign(res.locals, { requestId, log, caller: anonymous, address: req.ip ?? "" });
     res.setHeader("x-request-id", requestId);
+    // A proxy may write `Date` by its own clock.
+    res.setHeader("x-server-time", new Date().toISOString());
     res.on("close", () => {
       const ms = performance.now() - startedAt;
       // The route's pattern and never the URL, which can hold a link's secret or a query's variables.

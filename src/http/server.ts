@@ -60,7 +60,7 @@ export async function startApi(services: Services, schema?: BuiltSchema): Promis
       cors({
         origin,
         maxAge: 7200,
-        exposedHeaders: ["x-request-id", "retry-after", "content-disposition", "date"],
+        exposedHeaders: ["x-request-id", "retry-after", "content-disposition", "x-server-time"],
       }),
     );
   }

@@ -113,8 +113,9 @@ export function serveSocket(
       allBegun = Promise.allSettled([allBegun, begun]).then(() => nextTurn());
       return started.catch((error) => formatErrors([error], origin).map(toGraphQLError));
     },
-    // The protocol has no word for a subscription that has begun, so a pong says it of all before its ping.
-    onPing: () => allBegun,
+    // The protocol has no word for a subscription that has begun, so a ping can ask for its pong to say so.
+    // Any other ping is answered at once, since its sender takes a late pong for a dead socket.
+    onPing: (_state, payload) => (payload?.afterSubscribe === true ? allBegun : undefined),
     subscribe: ({ rootValue }) => rootValue as AsyncGenerator<ExecutionResult>,
     execute: ({ rootValue }) => rootValue as ExecutionResult,
     // Results are formatted already.

@@ -64,6 +64,41 @@ test.for([3, -30])(
   },
 );
 
+test.for([false, true])(
+  "a fast clock that is put right offline does not stop a timer before its start (restart: %s)",
+  async (isRestarted) => {
+    const { tech, visitId } = await workday(server);
+    const [network, store] = [await startNetwork(server), memoryStore()];
+    const error = { by: 3 * hour };
+    await withClockOff(error, async () => {
+      let phone = await signedIn(network, tech, store);
+      network.cut();
+      await phone.enqueue(ops.ClockIn, { input: { visitId } });
+      error.by = 0;
+      if (isRestarted) {
+        phone.close();
+        phone = await open(network, store);
+      }
+      await phone.enqueue(ops.ClockOut, { input: {} });
+      network.mend();
+      await phone.sync();
+      expect(phone.state.refused).toEqual([]);
+      expect(phone.rows("TimeEntry")).toMatchObject([{ isRunning: false }]);
+    });
+  },
+);
+
+test("a proxy that writes its own wrong Date does not set the client's clock", async () => {
+  const network = await startNetwork(server);
+  network.rule = async ({ forward }) => {
+    const answer = await forward();
+    answer.headers.date = new Date(Date.now() - hour).toUTCString();
+    return answer;
+  };
+  const phone = await signedIn(network, await server.company());
+  expect(Math.abs(phone.now() - Date.now())).toBeLessThan(60_000);
+});
+
 test("a payment has the company's date of the day on which it was taken, and counts once although its key has expired", async () => {
   const { admin, tech, jobId } = await workday(server, { isPricingVisible: true });
   await admin.update("tenant", admin.tenantId, { timeZone: "Etc/GMT-14" });

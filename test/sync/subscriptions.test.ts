@@ -154,13 +154,19 @@ test("a subscription needs a company and real types, and a socket a known origin
   await expect(connect(there(admin), { origin: "https://other.test" })).rejects.toThrow("403");
 });
 
-test("a pong comes once the subscriptions before its ping have begun or been refused", async () => {
+test("a ping can wait until the subscriptions before it have begun or been refused, and holds up no other", async () => {
   const socket = await connect(there(await writer.company()));
+  const payload = { afterSubscribe: true };
+  // In one packet, so that the server has all three before it answers any.
+  socket.socket._socket.cork();
   socket.start('subscription { changed(types: ["Custmer"]) { id } }');
+  socket.send({ type: "ping", payload });
   socket.send({ type: "ping" });
-  expect([await socket.next(), await socket.next()]).toMatchObject([
-    { type: "error" },
+  socket.socket._socket.uncork();
+  expect([await socket.next(), await socket.next(), await socket.next()]).toEqual([
     { type: "pong" },
+    expect.objectContaining({ type: "error" }),
+    { type: "pong", payload },
   ]);
 });
 
