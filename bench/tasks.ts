@@ -25,8 +25,8 @@ export interface TaskFigures {
 
 /** What graphile-worker's own performance test uses. */
 const peerConcurrency = 24;
-/** Neither side gains from more: it is our concurrency, and the size of graphile-worker's local queue. */
-const tunedConcurrency = 2000;
+/** Neither side gains much from more: it is our concurrency, and the size of graphile-worker's local queue. */
+const tunedConcurrency = 4000;
 type Tuning = Pick<Task, "concurrency" | "retentionDays">;
 
 /** Each side's worker runs in this process, alone and on a backlog that is committed at once. */

@@ -1,5 +1,5 @@
 --! Previous: sha1:ccbb302454f53074d0249ce15c4182a280d25304
---! Hash: sha1:edc490449489a98474636ff54debb8b289adb6b2
+--! Hash: sha1:5ccd97c436154402d88be7672d39113e71f53e79
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;
@@ -372,10 +372,11 @@ begin
   -- burst of 20,000 took 52 s with statistics from an empty queue.
   loop
     insert into pgboss.job (
-      name, data, group_id, singleton_key, priority, created_on, start_after, keep_until, expire_seconds,
+      id, name, data, group_id, singleton_key, priority, created_on, start_after, keep_until, expire_seconds,
       deletion_seconds, retry_limit, retry_delay, retry_backoff, retry_delay_max, policy, dead_letter, heartbeat_seconds)
     values (
-      task, payload, payload ->> 'tenantId', key,
+      -- Ids in the order of time keep a batch's entries of the primary key on a few pages.
+      fg_private.new_id(), task, payload, payload ->> 'tenantId', key,
       fg_private.next_turn(task, payload ->> 'tenantId', coalesce(enqueue.priority, queue.priority, 0)),
       -- The clock and not now(), so that the tasks of one transaction have an order.
       clock_timestamp(), run_at, run_at + queue.retention_seconds * interval '1 second', queue.expire_seconds,

@@ -1,5 +1,5 @@
---! Previous: sha1:edc490449489a98474636ff54debb8b289adb6b2
---! Hash: sha1:f230b0d92603555a0a8f5c2bad1d884df2d6f086
+--! Previous: sha1:5ccd97c436154402d88be7672d39113e71f53e79
+--! Hash: sha1:cf012594e16c53b6b8a8260559ed927f0fa247a4
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

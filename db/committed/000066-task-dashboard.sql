@@ -1,5 +1,5 @@
---! Previous: sha1:f230b0d92603555a0a8f5c2bad1d884df2d6f086
---! Hash: sha1:8a9af2adbee42f54627a5291ae5683c2c9b822bb
+--! Previous: sha1:cf012594e16c53b6b8a8260559ed927f0fa247a4
+--! Hash: sha1:357e408ff89a3fcb975558b6b1eb7b092a9e51e9
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:8a9af2adbee42f54627a5291ae5683c2c9b822bb
---! Hash: sha1:1b30d370a5d29b2b22cc69098c18dda563a3a4c8
+--! Previous: sha1:357e408ff89a3fcb975558b6b1eb7b092a9e51e9
+--! Hash: sha1:2e7129aa990bec522795074875a9640148a003fb
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

@@ -1,5 +1,5 @@
---! Previous: sha1:1b30d370a5d29b2b22cc69098c18dda563a3a4c8
---! Hash: sha1:188d70bc9744ed045526e9a1be28f12a02607b2c
+--! Previous: sha1:2e7129aa990bec522795074875a9640148a003fb
+--! Hash: sha1:4c4ed61b4206329a814bbb427f495fbe4bbb1a31
 --! Message: import-history
 
 comment on column fg.job.invoice_number is

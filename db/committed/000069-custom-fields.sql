@@ -1,5 +1,5 @@
---! Previous: sha1:188d70bc9744ed045526e9a1be28f12a02607b2c
---! Hash: sha1:6b6889d30223b68f917276a64c9c17e0512c59d9
+--! Previous: sha1:4c4ed61b4206329a814bbb427f495fbe4bbb1a31
+--! Hash: sha1:129aa2ec5b0e1adc65c67cc7ebafbbccd4a8ce58
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

@@ -1,5 +1,5 @@
---! Previous: sha1:6b6889d30223b68f917276a64c9c17e0512c59d9
---! Hash: sha1:3d90903d1d3524571840bbaa7fba13a70f851fea
+--! Previous: sha1:129aa2ec5b0e1adc65c67cc7ebafbbccd4a8ce58
+--! Hash: sha1:f12274b1b9a4c7135123a4aca46e020c4b3d2f30
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

@@ -3,8 +3,8 @@ import { settingsOf, type Task } from "../platform/tasks/define-task.ts";
 import type { Attempt, StartAttempt } from "./attempt.ts";
 import type { Outcome, Room, Store, TakenTask } from "./store.ts";
 
-/** Small enough that one batch is fetched while the one before it is recorded. */
-const maxBatch = 500;
+/** A quarter of the slots, so that one batch is fetched while those before it run and are recorded. */
+const batchFor = (slots: number): number => Math.min(Math.max(Math.ceil(slots / 4), 250), 1000);
 /** How long fetches may go on from where the last one began, before one looks at the whole queue again. */
 const resumeMs = 200;
 const retryMs = 250;
@@ -140,7 +140,7 @@ export class QueueWork {
 
   /** The last quarter of the slots, and of the capacity, is kept for companies that have nothing running. */
   #room(most: number): Room {
-    const slots = Math.min(most, this.freeSlots, maxBatch);
+    const slots = Math.min(most, this.freeSlots, batchFor(this.#slots));
     const { capacity, used } = this.#around;
     const openSlots = this.freeSlots - Math.ceil(this.#slots / 4);
     const openCapacity = Math.floor((capacity * 0.75 - used()) / this.cost);
@@ -175,7 +175,7 @@ export class QueueWork {
     this.#isRecording = true;
     await tick();
     while (this.#ended.length > 0 && !this.#isClosed) {
-      const batch = this.#ended.slice(0, maxBatch);
+      const batch = this.#ended.slice(0, batchFor(this.#slots));
       const outcomes = batch.map(({ outcome }) => outcome);
       const isLeft = await store.finish(this.name, outcomes).catch((error) => {
         onError(error);
