@@ -39,7 +39,8 @@ $$);
 call fg_private.tag_columns('fg.payment', '@restricted pricing', '{amount}');
 --!include 120-billing/020-payment.sql fg_private.require_settling fg_private.require_payable fg_private.guard_currency
 
-drop function fg.issue_invoice, fg.record_payment, fg.refund_payment, fg_private.add_to_ledger, fg.revenue_by_month;
+drop function fg.issue_invoice, fg.void_invoice, fg.record_payment, fg.refund_payment, fg_private.add_to_ledger,
+  fg.revenue_by_month;
 drop type fg.revenue_month;
 --!include 120-billing/025-forgiven.sql
 --!include 120-billing/030-reports.sql fg.receivables_by_age fg.revenue_month fg.revenue_by_month

@@ -229,3 +229,20 @@ test("the reports group what is owed by age and what was billed by month", async
   ]);
   expect([report.early.totalCount, report.uninvoicedJobs.nodes]).toEqual([0, [{ id: voided }]]);
 });
+
+test("a void that names an invoice leaves alone the one that has taken its place", async () => {
+  const jobId = await addJob(admin, [{ unitPrice: "10" }]);
+  const issueOne = () => step(admin, "issueInvoice", jobId, {}, "invoiceNumber");
+  const voidOne = (invoice) =>
+    step(admin, "voidInvoice", jobId, { ...invoice, reason: "Typo" }, "invoiceNumber");
+  const first = await issueOne();
+  expect(await voidOne(first)).toEqual({ invoiceNumber: null });
+  await expect(voidOne(first)).rejects.toMatchObject(invalidState);
+  const second = await issueOne();
+  await expect(voidOne(first)).rejects.toMatchObject({
+    code: "CONFLICT",
+    message: expect.stringContaining(`now on invoice ${second.invoiceNumber},`),
+  });
+  expect(await admin.get("job", jobId, "invoiceNumber")).toEqual(second);
+  expect(await voidOne({ invoiceNumber: null })).toEqual({ invoiceNumber: null });
+});

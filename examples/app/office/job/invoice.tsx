@@ -57,14 +57,15 @@ export const SendInvoiceDialog = ({ job, onClose }: JobDialog) => (
 );
 
 export function VoidInvoiceDialog({ job, onClose }: JobDialog) {
+  const { id: jobId, invoiceNumber } = job;
   const others = invoiceOf(job)?.withJobIds.length;
   return (
     <FormDialog
-      title={`Void invoice ${job.invoiceNumber}?`}
+      title={`Void invoice ${invoiceNumber}?`}
       submit="Void"
       onClose={onClose}
       action={({ reason = "" }) =>
-        client.request(VoidInvoice, { input: { jobId: job.id, reason } })
+        client.request(VoidInvoice, { input: { jobId, invoiceNumber, reason } })
       }
     >
       <p>
