@@ -18,6 +18,7 @@ const types = [
   "Job",
   "JobItem",
   "Customer",
+  "CustomerAddress",
   "Visit",
   "JobEmployee",
   "TimeEntry",

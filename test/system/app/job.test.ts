@@ -364,6 +364,40 @@ test("in dinars, a yes on the phone leads to a shared invoice, which credit pays
   await sees(page, "more than this screen can list");
 });
 
+test("a job gets an address that came later, and a screen that is behind voids no newer invoice", async () => {
+  const { office } = await app.company();
+  const id = await addJob(office, [{ unitPrice: "10" }]);
+  const { customerId } = await office.get("job", id, "customerId");
+  await step(office, "issueInvoice", id);
+  const page = await app.signIn(office, `/jobs/${id}`, {
+    expected: /CONFLICT/,
+    serviceWorkers: "block",
+  });
+  const place = { customerId, addressOne: "12 Elm Street", city: "Austin" };
+  const { id: addressId } = await office.create("customerAddress", place);
+  await page.reload();
+  await press(page, "Edit job");
+  await dialog(page).getByLabel("Address").selectOption({ label: "12 Elm Street, Austin" });
+  await submit(page, "Save");
+  await sees(page, "12 Elm Street");
+  await press(page, "Edit job");
+  await submit(page, "Save", { "Purchase order": "77" });
+  await sees(page, "PO 77");
+  expect(await office.get("job", id, "addressId")).toEqual({ addressId });
+
+  await press(page, "Void");
+  // From here on the screen hears no news.
+  await page.route("**/graphql*", (route) => {
+    if (route.request().postData()?.includes("Wrong customer")) return route.continue();
+  });
+  await step(office, "voidInvoice", id, { reason: "Typo" });
+  await step(office, "issueInvoice", id);
+  await fill(page, { Reason: "Wrong customer" });
+  await press(dialog(page), "Void");
+  await sees(dialog(page), "now on invoice 2, so nothing was voided");
+  expect(await office.get("job", id, "invoiceNumber")).toEqual({ invoiceNumber: 2 });
+});
+
 test("jobs are listed by what waits, page by page, and found by their customer", async () => {
   const { office, field } = await app.company();
   const page = await app.signIn(office, "/jobs", {

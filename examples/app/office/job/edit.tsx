@@ -2,6 +2,7 @@ import { CancelJob, UpdateJob } from "fieldgraph/client/operations";
 import { client } from "../../shared/client.ts";
 import { isZero } from "../../shared/decimal.ts";
 import { FormDialog, Input, useDecimals, type Values } from "../../shared/form-dialog.tsx";
+import { addressLine } from "../../shared/format.ts";
 import { useCompany } from "../../shared/hooks.ts";
 import type { JobDialog, TaxRate } from "./types.ts";
 
@@ -10,8 +11,10 @@ export function EditJob({ job, rates, onClose }: JobDialog & { rates: TaxRate[] 
   const [numbers, amounts] = [useDecimals("number"), useDecimals("amount")];
   const unlessZero = (value: string | null, isUsed: boolean | null = true) =>
     isUsed && !isZero(value) ? value : null;
+  const addresses = job.customer?.customerAddresses.nodes ?? [];
   const before = {
     jobName: job.jobName,
+    addressId: job.address?.id ?? "",
     purchaseOrder: job.purchaseOrder ?? "",
     notes: job.notes ?? "",
     ...(seesPrices &&
@@ -34,6 +37,7 @@ export function EditJob({ job, rates, onClose }: JobDialog & { rates: TaxRate[] 
       (values[name] ?? "") !== (before[name] ?? "").trim();
     const {
       jobName = "",
+      addressId = null,
       purchaseOrder = null,
       notes = null,
       taxRateId,
@@ -46,6 +50,7 @@ export function EditJob({ job, rates, onClose }: JobDialog & { rates: TaxRate[] 
     const expectedVersion = isNewDiscount ? job.version : undefined;
     const patch = {
       ...(changed("jobName") && { jobName }),
+      ...(changed("addressId") && { addressId }),
       ...(changed("purchaseOrder") && { purchaseOrder }),
       ...(changed("notes") && { notes }),
       ...(changed("taxRateId") && { taxRateId, isTaxable: !!taxRateId }),
@@ -67,6 +72,23 @@ export function EditJob({ job, rates, onClose }: JobDialog & { rates: TaxRate[] 
   return (
     <FormDialog title="Edit the job" submit="Save" action={save} onClose={onClose}>
       <Input label="Name" name="jobName" required defaultValue={before.jobName} />
+      <Input
+        as="select"
+        label="Address"
+        hint="Add a new one on the customer's page."
+        name="addressId"
+        defaultValue={before.addressId}
+      >
+        <option value="">No address</option>
+        {job.address && !addresses.some(({ id }) => id === before.addressId) && (
+          <option value={before.addressId}>{addressLine(job.address)}</option>
+        )}
+        {addresses.map((address) => (
+          <option key={address.id} value={address.id}>
+            {addressLine(address) || address.name}
+          </option>
+        ))}
+      </Input>
       <Input label="Purchase order" name="purchaseOrder" defaultValue={before.purchaseOrder} />
       <Input
         as="textarea"
