@@ -1,5 +1,5 @@
 --! Previous: sha1:0dd38202658239b9273c77e9d93bb8859ec55709
---! Hash: sha1:738e1056dce8764f9627fb80c8b4c5be5e176c77
+--! Hash: sha1:8b0483246a38ca6d4934fa9f92b8e427eb4e0544
 --! Message: receipts
 
 --! Included 120-billing/018-receipt.sql
@@ -113,7 +113,8 @@ begin
 end $$;
 --! EndIncluded 120-billing/020-payment.sql
 
-drop function fg.issue_invoice, fg.record_payment, fg.refund_payment, fg_private.add_to_ledger, fg.revenue_by_month;
+drop function fg.issue_invoice, fg.void_invoice, fg.record_payment, fg.refund_payment, fg_private.add_to_ledger,
+  fg.revenue_by_month;
 drop type fg.revenue_month;
 --! Included 120-billing/025-forgiven.sql
 -- Both count only while their invoice is in force: a void takes them with it.
@@ -590,29 +591,34 @@ comment on function fg.issue_invoice is 'Gives the job the next invoice number, 
 @arg due_date: Today or later. Unless given, it follows from the payer''s or the company''s payment days.
 @arg send: False to mail and text nothing.';
 
-create or replace function fg.void_invoice(job_id uuid, reason text) returns fg.job
-language plpgsql security definer set search_path = '' as $$
+create or replace function fg.void_invoice(job_id uuid, reason text, invoice_number integer default null)
+returns fg.job language plpgsql security definer set search_path = '' as $$
 declare
   job constant fg.job := fg_private.lock_billed_job(job_id);
   covered uuid[];
 begin
   perform fg_private.require_text(reason, 'reason'), fg_private.require_invoice(job, 'void');
+  if invoice_number <> job.invoice_number then
+    perform fg_private.fail('CONFLICT', format('The job is now on invoice %s, so nothing was voided.',
+      fg_private.invoice_label(job.tenant_id, job.invoice_number)), 'invoiceNumber');
+  end if;
   update fg.invoice
   set is_void = true, void_reason = fg_private.limited(reason, 1000, 'reason'), voided_at = now()
-  where (tenant_id, invoice_number) = (job.tenant_id, job.invoice_number)
+  where (tenant_id, invoice.invoice_number) = (job.tenant_id, job.invoice_number)
   returning invoice.job_id || with_job_ids into covered;
   update fg.job j
   set is_invoice = false, is_accounting_synced = false,
     invoice_number = null, invoice_date = null, invoice_due_date = null,
     credited_amount = default, written_off_amount = default
-  where (tenant_id, invoice_number) = (job.tenant_id, job.invoice_number);
+  where (tenant_id, j.invoice_number) = (job.tenant_id, job.invoice_number);
   perform fg_private.drop_carries(covered);
   return fg_private.job_again(job);
 end $$;
 comment on function fg.void_invoice is 'Voids the job''s invoice, with its credit notes and write-offs, and unlocks '
 'all its jobs. The number stays on record, and payments stay on their jobs. It needs the right to see prices.
 @arg job_id!: Any job on the invoice.
-@arg reason!: Why, for the record.';
+@arg reason!: Why, for the record.
+@arg invoice_number: The invoice that is meant. It is a CONFLICT if the job is now on another.';
 
 grant execute on function fg.issue_invoice, fg.void_invoice to fg_employee;
 grant execute on function fg.issue_invoice to fg_person;

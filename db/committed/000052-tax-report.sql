@@ -1,5 +1,5 @@
---! Previous: sha1:738e1056dce8764f9627fb80c8b4c5be5e176c77
---! Hash: sha1:9411eccd3e351864430d56802ee3ebf8a849633f
+--! Previous: sha1:8b0483246a38ca6d4934fa9f92b8e427eb4e0544
+--! Hash: sha1:03f7e391f585fa2b847a22f2613c174145928b58
 --! Message: tax-report
 
 --! Included 127-tax/020-report.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:9411eccd3e351864430d56802ee3ebf8a849633f
---! Hash: sha1:189fd90fd48addc9b412374720142fff2fa20b58
+--! Previous: sha1:03f7e391f585fa2b847a22f2613c174145928b58
+--! Hash: sha1:53970025047e782a27f7479c189f0509ed925244
 --! Message: estimate-options
 
 -- Restricting makes the triggers anew and tags the columns, so it needs all that a client writes, without their tags.

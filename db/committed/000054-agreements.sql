@@ -1,5 +1,5 @@
---! Previous: sha1:189fd90fd48addc9b412374720142fff2fa20b58
---! Hash: sha1:266ffeeaee077fdd931923ef2991a8b433648a4c
+--! Previous: sha1:53970025047e782a27f7479c189f0509ed925244
+--! Hash: sha1:a7f1bb18ca6b18c5485aee5ecede178f11c6b326
 --! Message: agreements
 
 call fg_private.alter_table('fg.tenant', 'add is_agreement_mail boolean not null default false');

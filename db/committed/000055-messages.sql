@@ -1,5 +1,5 @@
---! Previous: sha1:266ffeeaee077fdd931923ef2991a8b433648a4c
---! Hash: sha1:55154d66562dc5abe715a948b6b84afb5d72e6d4
+--! Previous: sha1:a7f1bb18ca6b18c5485aee5ecede178f11c6b326
+--! Hash: sha1:287bf240a25e03a779a159ab53fd1a3d1d32f1f1
 --! Message: messages
 
 --! Included 106-messages/010-message.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:55154d66562dc5abe715a948b6b84afb5d72e6d4
---! Hash: sha1:d845f3b2bbbd5cb9de6321d479ba25f00a166797
+--! Previous: sha1:287bf240a25e03a779a159ab53fd1a3d1d32f1f1
+--! Hash: sha1:7dbc74fc99a57c43da27d65eefd20110bd5c077e
 --! Message: online-payments
 
 call fg_private.alter_table('fg.tenant', 'add is_online_payment boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:d845f3b2bbbd5cb9de6321d479ba25f00a166797
---! Hash: sha1:091a5ca37548c173c90b49cf397d2f88efb3de5e
+--! Previous: sha1:7dbc74fc99a57c43da27d65eefd20110bd5c077e
+--! Hash: sha1:4c396967111360dbdbea5c1a9137f2f45cac60c5
 --! Message: texts
 
 call fg_private.alter_table('fg.tenant', $$

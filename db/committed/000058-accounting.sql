@@ -1,5 +1,5 @@
---! Previous: sha1:091a5ca37548c173c90b49cf397d2f88efb3de5e
---! Hash: sha1:ef854b48d5107d94f91d360c7187fcc409c5d83c
+--! Previous: sha1:4c396967111360dbdbea5c1a9137f2f45cac60c5
+--! Hash: sha1:a392ef1324aac00c58dd23d0c2c57841f0167350
 --! Message: accounting
 
 call fg_private.alter_table('fg.tenant', 'add is_accounting_sync boolean not null default false');

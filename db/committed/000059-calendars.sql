@@ -1,5 +1,5 @@
---! Previous: sha1:ef854b48d5107d94f91d360c7187fcc409c5d83c
---! Hash: sha1:63f4f79e40a2e6a02833a83e2d2fbff12c301d43
+--! Previous: sha1:a392ef1324aac00c58dd23d0c2c57841f0167350
+--! Hash: sha1:8569f0eb9f99ff113b735081f5a7d81485608e3d
 --! Message: calendars
 
 --! Included 133-calendars/010-feed.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:63f4f79e40a2e6a02833a83e2d2fbff12c301d43
---! Hash: sha1:af778801b2200b9e99c15ce5f5872ce4cd9dcfe3
+--! Previous: sha1:8569f0eb9f99ff113b735081f5a7d81485608e3d
+--! Hash: sha1:66accae98c7ea26dca8bfbd3be37444923214501
 --! Message: wake-after-commit
 
 --! Included 010-core/080-enqueue.sql

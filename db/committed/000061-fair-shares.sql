@@ -1,5 +1,5 @@
---! Previous: sha1:af778801b2200b9e99c15ce5f5872ce4cd9dcfe3
---! Hash: sha1:08dd7d6c85b73e2e2f6de0d00517bf76f18e90db
+--! Previous: sha1:66accae98c7ea26dca8bfbd3be37444923214501
+--! Hash: sha1:7c0e8b88a3a617c8966b2a86075bf5ded96c1c78
 --! Message: fair-shares
 
 --! Included 070-jobs/040-totals.sql

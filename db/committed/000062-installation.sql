@@ -1,5 +1,5 @@
---! Previous: sha1:08dd7d6c85b73e2e2f6de0d00517bf76f18e90db
---! Hash: sha1:4ccb9d04198cb29acacf5765a0f43e56d2a53ad1
+--! Previous: sha1:7c0e8b88a3a617c8966b2a86075bf5ded96c1c78
+--! Hash: sha1:8179d2907435e2c7a04ae3f02b11a20fef161bfe
 --! Message: installation
 
 --! Included 010-core/015-access-record.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:4ccb9d04198cb29acacf5765a0f43e56d2a53ad1
---! Hash: sha1:ccbb302454f53074d0249ce15c4182a280d25304
+--! Previous: sha1:8179d2907435e2c7a04ae3f02b11a20fef161bfe
+--! Hash: sha1:953d95e98ab7bdd7adec5088230ea03a84564f0a
 --! Message: object-storage
 
 alter table fg_private.attachment_content alter content drop not null,

@@ -1,5 +1,5 @@
---! Previous: sha1:ccbb302454f53074d0249ce15c4182a280d25304
---! Hash: sha1:5ccd97c436154402d88be7672d39113e71f53e79
+--! Previous: sha1:953d95e98ab7bdd7adec5088230ea03a84564f0a
+--! Hash: sha1:ffbe625f674c1e626bb3db73ef8135ffea5cac32
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;

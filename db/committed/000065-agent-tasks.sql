@@ -1,5 +1,5 @@
---! Previous: sha1:5ccd97c436154402d88be7672d39113e71f53e79
---! Hash: sha1:cf012594e16c53b6b8a8260559ed927f0fa247a4
+--! Previous: sha1:ffbe625f674c1e626bb3db73ef8135ffea5cac32
+--! Hash: sha1:60af0a13d2ea67073d144398fd760b233762e670
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

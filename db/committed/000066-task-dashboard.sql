@@ -1,5 +1,5 @@
---! Previous: sha1:cf012594e16c53b6b8a8260559ed927f0fa247a4
---! Hash: sha1:357e408ff89a3fcb975558b6b1eb7b092a9e51e9
+--! Previous: sha1:60af0a13d2ea67073d144398fd760b233762e670
+--! Hash: sha1:1bb05afff7166f10e61ae60ff633ca4105c6d793
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

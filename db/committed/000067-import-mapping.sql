@@ -1,5 +1,5 @@
---! Previous: sha1:357e408ff89a3fcb975558b6b1eb7b092a9e51e9
---! Hash: sha1:2e7129aa990bec522795074875a9640148a003fb
+--! Previous: sha1:1bb05afff7166f10e61ae60ff633ca4105c6d793
+--! Hash: sha1:fde67de5414a7e7a1688553c58ec2c8ccfc100ac
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

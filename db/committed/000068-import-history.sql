@@ -1,5 +1,5 @@
---! Previous: sha1:2e7129aa990bec522795074875a9640148a003fb
---! Hash: sha1:4c4ed61b4206329a814bbb427f495fbe4bbb1a31
+--! Previous: sha1:fde67de5414a7e7a1688553c58ec2c8ccfc100ac
+--! Hash: sha1:995b2e073d8d3fa558f7c1bcd5a51c5bfe2ea595
 --! Message: import-history
 
 comment on column fg.job.invoice_number is

@@ -1,5 +1,5 @@
---! Previous: sha1:4c4ed61b4206329a814bbb427f495fbe4bbb1a31
---! Hash: sha1:129aa2ec5b0e1adc65c67cc7ebafbbccd4a8ce58
+--! Previous: sha1:995b2e073d8d3fa558f7c1bcd5a51c5bfe2ea595
+--! Hash: sha1:db73e30d99fa938fbf6280413f70d5dee1551834
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

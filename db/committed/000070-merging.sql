@@ -1,5 +1,5 @@
---! Previous: sha1:129aa2ec5b0e1adc65c67cc7ebafbbccd4a8ce58
---! Hash: sha1:f12274b1b9a4c7135123a4aca46e020c4b3d2f30
+--! Previous: sha1:db73e30d99fa938fbf6280413f70d5dee1551834
+--! Hash: sha1:14699ac71be2cf65a1a5132895b1d67e62ee758f
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

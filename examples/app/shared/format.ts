@@ -28,6 +28,8 @@ export function createFormat(company: { timeZone: string; locale: string; curren
   const time = { hour: "numeric", minute: "2-digit" } as const;
   return {
     at,
+    /** A typed time. Of an hour that repeats it is the first, where Luxon alone would choose by today's season. */
+    typed: (text: string) => DateTime.min(...at(text).getPossibleOffsets()) ?? at(text),
     now: () => DateTime.fromJSDate(client.now()).setZone(zone).setLocale(locale),
     /** Intl reads the digits of a string exactly, so the amount is never a float. */
     money: (amount: string | null | undefined) =>

@@ -165,11 +165,20 @@ test("the dialog shows another's edit, and replaces it only when told to", async
   // In autumn half past one comes twice, and a longer visit still starts at the second.
   const second = "2031-11-02T01:30:00-06:00";
   await visitStep(office, "moveVisit", id, { start: second });
+  // Left to itself, Luxon takes the second in a page that was loaded in winter.
+  await page.clock.setSystemTime("2025-01-15T12:00:00Z");
   await page.goto(app.address("/board?week=2031-11-02"));
+  await page.reload();
   await card(cell(page, "Ann", "Sun, Nov 2"), "Leak").click();
   await page.getByLabel("Minutes").fill("45");
   await click(page, "Save");
   await expectVisit(id, second, [ann], 105);
+  await closed(page);
+  await card(cell(page, "Ann", "Sun, Nov 2"), "Leak").click();
+  await page.getByLabel("Start", { exact: true }).fill("01:15");
+  await click(page, "Save");
+  await expectVisit(id, "2031-11-02T01:15:00-05:00", [ann], 105);
+  await closed(page);
 
   await card(cell(page, "Ann", "Sun, Nov 2"), "Leak").click();
   await page.getByLabel("Minutes").waitFor();

@@ -1,15 +1,13 @@
 import { expect, test } from "vitest";
 import { addTemplate } from "../../support/checklists.ts";
 import { addItem } from "../../support/work.ts";
-import { zoneAt } from "../../support/zones.ts";
-import { openPhone } from "./phone.ts";
+import { openPhone, timeZone } from "./phone.ts";
 import { look, startApp } from "./support.ts";
 
-const app = await startApp();
+const app = await startApp({ timeZone });
 
 test("one browser books a visit, another does it offline, and the first sees the hours and takes the payment", async () => {
-  // It is noon there, so the day does not end during the test.
-  const { office, field } = await app.company({ timeZone: zoneAt(12) });
+  const { office, field } = await app.company();
   await addItem(office, { itemName: "Air filter", unitPrice: "19.99" });
   await addTemplate(office, [["TICK", "Gas is off", { isRequired: true }]]);
   const desk = await app.signIn(office, "/board");

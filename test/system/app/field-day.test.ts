@@ -3,10 +3,10 @@ import { addTemplate } from "../../support/checklists.ts";
 import { hire } from "../../support/client.ts";
 import { visitStep } from "../../support/visits.ts";
 import { addItem } from "../../support/work.ts";
-import { book, hourOf, openPhone } from "./phone.ts";
+import { book, hourOf, openPhone, timeZone } from "./phone.ts";
 import { hostile, look, startApp } from "./support.ts";
 
-const app = await startApp();
+const app = await startApp({ timeZone });
 const fullPage = true;
 
 test("a day's work is done offline, across a reload, and arrives once although answers are lost", async () => {

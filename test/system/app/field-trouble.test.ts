@@ -2,10 +2,10 @@ import { expect, test } from "vitest";
 import { notesOn, serverError } from "../../client/support.ts";
 import { hire, password } from "../../support/client.ts";
 import { visitStep } from "../../support/visits.ts";
-import { book, hourOf, openPhone } from "./phone.ts";
+import { book, hourOf, openPhone, timeZone } from "./phone.ts";
 import { fillSignIn, look, startApp } from "./support.ts";
 
-const app = await startApp();
+const app = await startApp({ timeZone });
 const notesOf = async (office) =>
   (await office.ok("{ notes { nodes { body authorId } } }")).notes.nodes;
 

@@ -1,12 +1,16 @@
 import { DateTime } from "luxon";
 import { startNetwork } from "../../client/support.ts";
 import { addVisit } from "../../support/visits.ts";
+import { zoneAt } from "../../support/zones.ts";
 import { open } from "../browser/page.ts";
 import { fillSignIn, phone } from "./support.ts";
 
+/** The companies' zone. It is noon there, so the day does not end during a test, and no clock changes. */
+export const timeZone = zoneAt(12);
+
 /** An hour of the company's day, `days` from today. */
 export const hourOf = (hour, days = 0) =>
-  DateTime.now().setZone("America/Chicago").startOf("day").plus({ days }).set({ hour }).toISO();
+  DateTime.now().setZone(timeZone).startOf("day").plus({ days }).set({ hour }).toISO();
 
 export async function book(office, crew, name, start, more = {}) {
   const { customer = {}, job = {}, address = {}, ...visit } = more;

@@ -15,7 +15,7 @@ export const hostile = `<img src=x onerror=alert(1)> "Robert'); -- ${"W".repeat(
  * A production server that serves the app, and runs only the allow-list. Tests prepare and check
  * their data through `backstage`, a second server on the same database, which takes any operation.
  */
-export async function startApp({ env = {}, worker = false } = {}) {
+export async function startApp({ env = {}, worker = false, timeZone = "America/Chicago" } = {}) {
   const server = await startServer({
     worker,
     env: { NODE_ENV: "production", FIELDGRAPH_APP: "on", ...env },
@@ -29,10 +29,10 @@ export async function startApp({ env = {}, worker = false } = {}) {
     backstage,
     address,
 
-    /** A company in Chicago. `office` is its admin's client and `field` a technician's. */
+    /** A company in `timeZone`. `office` is its admin's client and `field` a technician's. */
     async company(patch = {}) {
       const office = await registerCompany(backstage.url, backstage.operator);
-      await office.update("tenant", office.tenantId, { timeZone: "America/Chicago", ...patch });
+      await office.update("tenant", office.tenantId, { timeZone, ...patch });
       const field = await hire(office, { access: "FIELD", isAssignableToJob: true });
       return { office, field };
     },

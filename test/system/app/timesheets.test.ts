@@ -95,8 +95,10 @@ test("the office corrects and approves a week as its hours arrive, and takes the
   await page.setViewportSize(phone.viewport);
   await look(page, "timesheets-phone");
 
-  // 01:30 comes twice.
+  // 01:30 comes twice. Left to itself, Luxon takes the second in a page that was loaded in winter.
+  await page.clock.setSystemTime("2025-01-15T12:00:00Z");
   await page.goto(app.address("/timesheets?week=2024-11-03"));
+  await page.reload();
   await button(page, "Eli Tech, Sun, Nov 3: 0:00").click();
   await button(page, "Add an entry").click();
   await save({ Start: "2024-11-03T01:30", End: "2024-11-03T03:00" });

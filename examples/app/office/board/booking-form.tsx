@@ -45,7 +45,7 @@ export function BookingForm(props: Props) {
     if (!day) return;
     // When the clocks go back, an hour comes twice. A time that was left alone stays the one it was.
     const isSame = was?.toISODate() === day && was.toISOTime()?.startsWith(`${time}:`);
-    const start = isSame ? was : format.at(`${day}T${time}`);
+    const start = isSame ? was : format.typed(`${day}T${time}`);
     if (!start.toISOTime()?.startsWith(`${time}:`))
       throw new Error(
         `The clocks go forward on ${format.day(day)}, and skip ${time}. Choose another time.`,

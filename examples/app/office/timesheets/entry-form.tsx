@@ -4,7 +4,6 @@ import {
   type TimesheetStaffData,
   UpdateTimeEntry,
 } from "fieldgraph/client/operations";
-import { DateTime } from "luxon";
 import { useState } from "react";
 import { client } from "../../shared/client.ts";
 import { FormDialog, fieldError, Input, type Values } from "../../shared/form-dialog.tsx";
@@ -33,8 +32,7 @@ export function EntryForm({ entry, employeeId, day, onClose }: Props) {
       // A time that was left alone keeps its seconds, and its side of a clock change.
       if (!typed || typed === local(entry?.[name])) return undefined;
       if (local(typed) !== typed) throw fieldError(name, `There is no such time in ${timeZone}.`);
-      // Of an hour that repeats, the first. Luxon alone would choose by today's season.
-      return DateTime.min(...format.at(typed).getPossibleOffsets())?.toISO() ?? undefined;
+      return format.typed(typed).toISO() ?? undefined;
     }
     const patch = {
       startedAt: instant("startedAt"),
