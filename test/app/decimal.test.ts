@@ -76,7 +76,9 @@ test.each([
   // Intl would round this one to whole dinars.
   ["IQD", "2500.125", /^IQD\s2,500\.125$/],
 ])("%s is shown with its own decimals", (currency, amount, shown) => {
-  expect(createFormat({ timeZone: "UTC", locale: "en-US", currency }).money(amount)).toMatch(shown);
+  expect(
+    createFormat({ timeZone: "UTC", locale: "en-US", currency }, () => new Date()).money(amount),
+  ).toMatch(shown);
 });
 
 test("what a form starts with is read back as the same number", () => {

@@ -1,12 +1,14 @@
 import { DateTime } from "luxon";
-import { client } from "./client.ts";
 
 /** An instant as the API gives it, a day such as "2030-04-02", or either after `format.at`. */
 export type Moment = string | DateTime;
 export type Format = ReturnType<typeof createFormat>;
 
 /** Writes amounts and times as the company does, wherever the browser is. */
-export function createFormat(company: { timeZone: string; locale: string; currency: string }) {
+export function createFormat(
+  company: { timeZone: string; locale: string; currency: string },
+  now: () => Date,
+) {
   const { timeZone: zone, locale, currency } = company;
   // No digit is rounded away: a unit price has up to four, and Intl gives some currencies fewer than the books do.
   const money = new Intl.NumberFormat(locale, {
@@ -30,7 +32,7 @@ export function createFormat(company: { timeZone: string; locale: string; curren
     at,
     /** A typed time. Of an hour that repeats it is the first, where Luxon alone would choose by today's season. */
     typed: (text: string) => DateTime.min(...at(text).getPossibleOffsets()) ?? at(text),
-    now: () => DateTime.fromJSDate(client.now()).setZone(zone).setLocale(locale),
+    now: () => DateTime.fromJSDate(now()).setZone(zone).setLocale(locale),
     /** Intl reads the digits of a string exactly, so the amount is never a float. */
     money: (amount: string | null | undefined) =>
       amount == null ? "" : money.format(amount as Intl.StringNumericLiteral),

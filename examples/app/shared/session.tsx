@@ -1,4 +1,5 @@
 import { type ReactNode, useMemo } from "react";
+import { client } from "./client.ts";
 import { Problem } from "./components.tsx";
 import { createFormat } from "./format.ts";
 import { type Company, CompanyContext, useClientState } from "./hooks.ts";
@@ -14,7 +15,7 @@ export function Session({ children }: { children: ReactNode }) {
     return {
       ...company,
       name: company.companyName,
-      format: createFormat(company),
+      format: createFormat(company, client.now),
       me,
       isOffice: me.access === "OFFICE" && !me.isSubcontractor,
       isAdmin: me.isRoleAdmin,

@@ -28,8 +28,9 @@ const firstOf =
       list
     ].nodes[0].id;
 const payment = firstOf("payments", ["recordPayment", { amount: "10" }]);
+// Other rules leave more jobs behind than a default page holds.
 const lists = (field) => async (client, id) =>
-  (await client.ok(`{ list: ${field} { nodes { id } } }`)).list.nodes.some(
+  (await client.ok(`{ list: ${field}(first: 1000) { nodes { id } } }`)).list.nodes.some(
     (node) => node.id === id,
   );
 const reports = (field) => async (client) =>
