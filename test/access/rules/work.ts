@@ -28,9 +28,8 @@ const firstOf =
       list
     ].nodes[0].id;
 const payment = firstOf("payments", ["recordPayment", { amount: "10" }]);
-// Other rules leave more jobs behind than a default page holds.
 const lists = (field) => async (client, id) =>
-  (await client.ok(`{ list: ${field}(first: 1000) { nodes { id } } }`)).list.nodes.some(
+  (await client.ok(`{ list: ${field} { nodes { id } } }`)).list.nodes.some(
     (node) => node.id === id,
   );
 const reports = (field) => async (client) =>
@@ -162,7 +161,8 @@ export default [
     covers: "unpaid_jobs",
     allowed: staff,
     prepare: jobAfter(["issueInvoice"]),
-    attempt: lists("unpaidJobs"),
+    // Other rules leave more unpaid jobs behind than a default page holds.
+    attempt: lists("unpaidJobs(first: 1000)"),
   },
   {
     covers: "receivables_by_age",
