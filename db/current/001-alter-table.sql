@@ -1,0 +1,1 @@
+--!include 010-core/060-table-setup.sql fg_private.alter_table

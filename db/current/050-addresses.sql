@@ -1,0 +1,2 @@
+-- Addresses follow their country's order.
+--!include 105-documents/010-document.sql fg_private.address_parts

@@ -1,0 +1,1 @@
+--!include 102-notes/010-note.sql

@@ -1,0 +1,1 @@
+--!include 127-tax/020-report.sql

@@ -1,0 +1,2 @@
+--!include 133-calendars/010-feed.sql
+--!include 133-calendars/020-reading.sql

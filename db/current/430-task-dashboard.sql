@@ -1,0 +1,1 @@
+--!include 140-tasks/050-dashboard.sql
