@@ -19,6 +19,15 @@ export interface LiveOptions {
   report(error?: FieldgraphError): void;
 }
 
+/** `WebSocket.OPEN`, which not every implementation puts on its sockets. */
+const open = 1;
+
+/** The server answers this ping once the subscription has begun. Either side may have closed the socket by now. */
+function askIfBegun(socket: WebSocket): void {
+  if (socket.readyState !== open) return;
+  socket.send(JSON.stringify({ type: "ping", payload: { afterSubscribe: true } }));
+}
+
 /** Wakes followers when rows of their types change. All share one subscription, and a slow poll backs it up. */
 export function createLive({ url, WebSocket, pollMs, token, report }: LiveOptions) {
   const followers = new Set<Follower>();
@@ -90,11 +99,8 @@ export function createLive({ url, WebSocket, pollMs, token, report }: LiveOption
         keepAlive: 25_000,
         connectionAckWaitTimeout: 15_000,
         on: {
-          // The subscription goes out in this turn. The server answers this ping once it has begun.
-          connected(raw) {
-            const ping = { type: "ping", payload: { afterSubscribe: true } };
-            after("begun", 0, () => (raw as WebSocket).send(JSON.stringify(ping)));
-          },
+          // The subscription goes out in this turn, so the question follows it.
+          connected: (raw) => void setTimeout(() => askIfBegun(raw as WebSocket)),
           // A phone that changes networks keeps a socket on which nothing will ever come.
           ping(isReceived) {
             if (!isReceived) silence = setTimeout(lost, 10_000);
@@ -115,8 +121,6 @@ export function createLive({ url, WebSocket, pollMs, token, report }: LiveOption
       });
       mine.end = () => {
         clearTimeout(silence);
-        clearTimeout(timers.get("begun"));
-        timers.delete("begun");
         unsubscribe();
         Promise.resolve(socket.dispose()).catch(() => {});
       };

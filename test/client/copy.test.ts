@@ -227,6 +227,56 @@ test("a change between a watch's first answer and a subscription that is slow to
   await expect.poll(() => count).toBe(1);
 });
 
+/**
+ * A client that watches its customers, and hears that a socket is accepted only at `accept()`.
+ * `late` has what it sent on a socket that was no longer open, which browsers log as an error.
+ */
+async function watchOnHeldSocket() {
+  const [held, late] = [[], []];
+  class Held extends WebSocket {
+    set onmessage(listener) {
+      this.addEventListener("message", (event) => {
+        if (JSON.parse(event.data).type !== "connection_ack") return listener(event);
+        held.push({ socket: this, accept: () => listener(event) });
+      });
+    }
+    send(text) {
+      if (this.readyState === WebSocket.OPEN) super.send(text);
+      else late.push(text);
+    }
+  }
+  const admin = await server.company();
+  const office = await signedIn(server, admin, undefined, { WebSocket: Held });
+  let count;
+  office.watch(ops.Customers, {}, { types: ["Customer"] }, ({ data }) => {
+    count = data?.customers.nodes.length;
+  });
+  await expect.poll(() => [held.length, count]).toEqual([1, 0]);
+  return { admin, office, held, late, count: () => count };
+}
+
+test("a socket that was given up while it connected is sent nothing, and its successor catches up", async () => {
+  const { admin, office, held, late, count } = await watchOnHeldSocket();
+  office.watch(ops.CurrentUser, {}, { types: ["Employee"] }, () => {});
+  await expect.poll(() => held.length).toBe(2);
+  await admin.create("customer", { lastName: "Early" });
+  for (const { accept } of held) accept();
+  await expect.poll(count).toBe(1);
+  expect(late).toEqual([]);
+});
+
+test("a socket that closes as soon as it is accepted is sent nothing, and its successor catches up", async () => {
+  const { admin, held, late, count } = await watchOnHeldSocket();
+  await admin.create("customer", { lastName: "Early" });
+  // Timers run in order, so this comes after the subscription and before the client's own.
+  setTimeout(() => held[0].socket.close());
+  held[0].accept();
+  await expect.poll(() => held.length).toBe(2);
+  held[1].accept();
+  await expect.poll(count).toBe(1);
+  expect(late).toEqual([]);
+});
+
 test("25 watches share a socket, keep their data through an outage, and catch up after it", async () => {
   const admin = await server.company();
   const network = await startNetwork(server);
