@@ -45,11 +45,7 @@ export function renderMarkdown(
         return target && !exists(target) ? this.parser.parseInline(tokens) : false;
       },
       // The keyboard must reach what can be scrolled.
-      code({ text, lang }) {
-        const note =
-          lang === "mermaid" && html`<p class="quiet">A diagram, in Mermaid's notation:</p>`;
-        return html`${note}<pre tabindex="0"><code>${text}</code></pre>`.toString();
-      },
+      code: ({ text }) => html`<pre tabindex="0"><code>${text}</code></pre>`.toString(),
     },
   });
   const body = marked.parse(source, { async: false }).replaceAll("<table>", '<table tabindex="0">');
