@@ -27,7 +27,7 @@ const turns = perServer(() => createTurns(100, "tests of settings"));
 export const testIntegration: Mutation<{ provider: string }> = {
   name: "testIntegration",
   description:
-    "Tries the stored settings on the provider, without sending or charging anything. For admins.",
+    "Tries the settings that an earlier request has stored, without sending or charging anything. For admins.",
   input: `"Whose settings to try." provider: IntegrationProvider!`,
   payload: `
     "Whether the provider accepts the settings." isWorking: Boolean!
