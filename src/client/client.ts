@@ -8,6 +8,7 @@ import { createLive } from "./live.ts";
 import { createMirror } from "./mirror.ts";
 import { createOnline } from "./online.ts";
 import { createOutbox, type Write } from "./outbox.ts";
+import { createQueue } from "./queue.ts";
 import { createSessions } from "./session.ts";
 import { explained, memoryStore } from "./store.ts";
 import { joinTabs } from "./tabs.ts";
@@ -28,6 +29,7 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
   const { sync = { operation: SyncPhone, types: Object.keys(blankRows) } } = options;
   const url = options.url.replace(/\/+$/, "");
   const store = explained(options.store ?? memoryStore());
+  const queue = createQueue(store);
   const keptFiles = createKeptFiles(store);
   const clock = createClock(store);
   /** Set while the copy follows the server. */
@@ -35,6 +37,7 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
 
   const mirror = createMirror({
     store,
+    queue,
     sync,
     effects,
     onLoad,
@@ -50,7 +53,11 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
   const send = options.fetch ?? ((...request) => fetch(...request));
   const http = createHttp(url, { fetch: send, timeoutMs, clock }, onContact);
   const sessions = createSessions({ store, http, changed, reload }, tabs.lock("refresh"));
-  const outbox = createOutbox({ store, http, sessions, changed }, tabs.lock("send"), timeoutMs);
+  const outbox = createOutbox(
+    { store, queue, http, sessions, changed },
+    tabs.lock("send"),
+    timeoutMs,
+  );
   const catchUp = createSync({ store, http, sessions, changed, clock }, sync);
   const live = createLive({
     url,
@@ -69,24 +76,28 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
     session: () => mirror.loaded().session,
   });
 
+  const forgetSent = async (sender: string) => outbox.remove(sender, await outbox.sentKeys(sender));
+
   const sending = createLoop(
     mirror.reporting("send", async () => {
       const sender = owner();
-      function isShown(): boolean {
+      try {
+        while (await outbox.sendNext(sender));
+      } finally {
+        // Without a copy, no sync will come to take the sent writes away.
         const { session, copy } = mirror.loaded();
-        return session?.owner === sender && Boolean(unfollow ?? copy);
+        if (session?.owner !== sender || !(unfollow ?? copy)) await forgetSent(sender);
       }
-      while (await outbox.sendNext(sender, isShown));
     }),
   );
 
   const syncing = createLoop(
     mirror.reporting("sync", async () => {
       const reader = owner();
-      const sent = new Set((await outbox.read(reader)).filter(isSent).map(({ key }) => key));
+      const sent = await outbox.sentKeys(reader);
       await catchUp(reader);
       // Only a sync that began after a write's answer is sure to have its result.
-      if (sent.size) await outbox.remove(reader, ({ key }) => sent.has(key));
+      await outbox.remove(reader, sent);
     }),
   );
 
@@ -161,7 +172,7 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
         throw error;
       });
       await keptFiles.forgetOthers();
-      if (session) await outbox.remove(session.owner, isSent);
+      if (session) await forgetSent(session.owner);
     },
 
     startSync() {

@@ -89,5 +89,5 @@ export function createDraft(base: Tables, user: User, lately: ReadonlyMap<string
       if (old && !row(type, id)) put(type, old, {});
     },
   };
-  return { draft, tables: tables as Tables };
+  return { draft, tables: tables as Tables, deleted };
 }

@@ -6,7 +6,7 @@ export interface Problem {
   extensions: Record<string, unknown>;
 }
 
-/** Has one of the server's codes, or `NO_ANSWER`, `STORE_FAILED`, `USER_CHANGED`, `OUTDATED` or `CLOSED`. */
+/** Has one of the server's codes, or `NO_ANSWER`, `STORE_FAILED`, `UNCONFIRMED`, `USER_CHANGED`, `OUTDATED` or `CLOSED`. */
 export class FieldgraphError extends Error implements Problem {
   override name = "FieldgraphError";
   code: string;
@@ -22,6 +22,7 @@ export class FieldgraphError extends Error implements Problem {
 }
 
 export const closed = () => new FieldgraphError("CLOSED", "The client is closed.");
+export const noAnswer = () => new FieldgraphError("NO_ANSWER", "The server cannot be reached.");
 
 export const hasCode = (error: unknown, ...codes: string[]): error is FieldgraphError =>
   error instanceof FieldgraphError && codes.includes(error.code);

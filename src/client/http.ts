@@ -1,5 +1,5 @@
 import type { Clock } from "./clock.ts";
-import { closed, FieldgraphError } from "./errors.ts";
+import { closed, FieldgraphError, noAnswer } from "./errors.ts";
 import { type Operation, toRequest } from "./operation.ts";
 
 export interface Sending {
@@ -7,6 +7,14 @@ export interface Sending {
   /** The `Idempotency-Key`. */
   key?: string;
   timeoutMs?: number;
+  /** Its success is not announced, or a write that keeps failing behind it would be repeated without a pause. */
+  isProbe?: boolean;
+}
+
+/** An answer: when the server wrote it by its own clock, and when it was asked for by the device's. */
+export interface Contact {
+  serverTime: number;
+  askedAt: number;
 }
 
 interface Answer {
@@ -26,17 +34,20 @@ export function createHttp(
 ) {
   const running = new Set<AbortController>();
   let isClosed = false;
+  let contact: Contact | undefined;
 
   /** `read` gives undefined for a body that is not what was asked for. The time limit covers it. */
   async function exchange<T>(
     path: string,
     init: RequestInit,
-    { token, key, timeoutMs = usualTimeoutMs }: Sending,
+    { token, key, isProbe, timeoutMs = usualTimeoutMs }: Sending,
     read: (response: Response) => Promise<T | undefined>,
   ): Promise<T> {
     const controller = new AbortController();
     const abort = (): void => controller.abort();
     const timer = setTimeout(abort, timeoutMs);
+    const askedAt = Date.now();
+    let serverTime = 0;
     running.add(controller);
     init.signal?.addEventListener("abort", abort);
     try {
@@ -45,17 +56,19 @@ export function createHttp(
       if (token) headers.set("authorization", `Bearer ${token}`);
       if (key) headers.set("idempotency-key", key);
       const response = await send(url + path, { ...init, headers, signal: controller.signal });
+      serverTime = Date.parse(response.headers.get("x-server-time") ?? "");
       const result = response.ok || response.status === 304 ? await read(response) : undefined;
       if (result === undefined) throw failure(response, await json(response));
-      onContact(true);
+      // A GET may be answered from a cache.
+      if (init.method === "POST") contact = { serverTime: serverTime || +clock.now(), askedAt };
+      if (!isProbe) onContact(true);
       return result;
     } catch (error) {
       if (isClosed) throw closed();
       if (init.signal?.aborted) throw error;
-      const known =
-        error instanceof FieldgraphError
-          ? error
-          : new FieldgraphError("NO_ANSWER", "The server cannot be reached.");
+      const known = error instanceof FieldgraphError ? error : noAnswer();
+      const isAnswer = init.method === "POST" && serverTime && known.code !== "NO_ANSWER";
+      contact = isAnswer ? { serverTime, askedAt } : undefined;
       onContact(known.code !== "NO_ANSWER");
       throw known;
     } finally {
@@ -67,6 +80,8 @@ export function createHttp(
 
   return {
     exchange,
+    /** The last answer, unless a request has gone without one since. */
+    contact: () => contact,
     graphql: <Data>(operation: Operation<Data>, variables: unknown, sending: Sending = {}) => {
       const askedAt = Date.now();
       return exchange(

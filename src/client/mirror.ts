@@ -1,6 +1,7 @@
 import type { SyncDocument } from "./copy.ts";
 import { applyWrite } from "./effects.ts";
 import { FieldgraphError, guarded, hasCode, isInterrupted, toProblem } from "./errors.ts";
+import type { Queue } from "./queue.ts";
 import type { Session } from "./session.ts";
 import type { Store } from "./store.ts";
 import { createLoop } from "./turns.ts";
@@ -9,6 +10,7 @@ import { createView, isSame, type Loaded, load, nothing } from "./view.ts";
 
 interface MirrorOptions {
   store: Store;
+  queue: Queue;
   sync: SyncDocument;
   effects: Record<string, unknown>;
   /** The sign-in that counts, given the stored one. */
@@ -17,7 +19,7 @@ interface MirrorOptions {
 }
 
 /** What the app sees: the state and the rows, as last read from the store. */
-export function createMirror({ store, sync, effects, current, onLoad }: MirrorOptions) {
+export function createMirror({ store, queue, sync, effects, current, onLoad }: MirrorOptions) {
   const listeners = new Set<() => void>();
   const view = createView((copy, write) => applyWrite(copy, write, sync.types, effects));
   const problems = new Map<string, unknown>();
@@ -75,7 +77,7 @@ export function createMirror({ store, sync, effects, current, onLoad }: MirrorOp
   }
 
   const loading = createLoop(
-    reporting("load", async () => show(await load(store, loaded, current))),
+    reporting("load", async () => show(await load(store, queue, loaded, current))),
   );
 
   publish();

@@ -9,7 +9,7 @@ export interface Store {
   name?: string;
   /** The values of these keys at one moment, with undefined for a missing one. */
   get(keys: string[]): Promise<unknown[]>;
-  /** The entries whose key starts with `prefix`. */
+  /** The entries whose key starts with `prefix`, at one moment and in any order. */
   list(prefix: string): Promise<[key: string, value: unknown][]>;
   /** Reads `keys` and makes the edits that `change` gives, in order, as one durable transaction. */
   update(keys: string[], change: (values: unknown[]) => Edit[]): Promise<void>;

@@ -97,7 +97,7 @@ export interface Client<Rows = PhoneRows> {
   upload(content: Blob, parameters: Upload, options?: Pick<Write, "about">): Promise<string>;
   /** An attachment's bytes: those in the outbox, or else the server's. The last 25 MB of the copy's are kept. */
   file(attachmentId: string): Promise<Blob>;
-  /** Queues refused writes again, each in its old place. */
+  /** Queues refused writes again, each in its old place. One that is `UNCONFIRMED` may then count twice. */
   retry(...keys: string[]): Promise<void>;
   /** Counts a stuck write as refused, so that those behind it go on. */
   setAside(key: string): Promise<void>;

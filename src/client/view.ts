@@ -1,7 +1,8 @@
 import { type AnyRow, type Copy, loadTables, type Tables } from "./copy.ts";
 import { type AnyRows, createDraft, type Draft } from "./draft.ts";
 import { guarded } from "./errors.ts";
-import { outboxKey, type Write } from "./outbox.ts";
+import type { Write } from "./outbox.ts";
+import type { Queue } from "./queue.ts";
 import type { Session } from "./session.ts";
 import type { Store } from "./store.ts";
 
@@ -15,18 +16,24 @@ export interface Loaded {
 
 export const nothing: Loaded = { tables: new Map(), writes: [] };
 
-export const isSame = (a: unknown, b: unknown): boolean =>
-  a === b || JSON.stringify(a) === JSON.stringify(b);
+export function isSame(a: unknown, b: unknown): boolean {
+  if (a === b) return true;
+  if (Array.isArray(a) && Array.isArray(b))
+    return a.length === b.length && a.every((one, i) => isSame(one, b[i]));
+  return JSON.stringify(a) === JSON.stringify(b);
+}
 
 /** Reads what has changed since `last`. */
 export async function load(
   store: Store,
+  queue: Queue,
   last: Loaded,
   current: (stored: unknown) => Session | undefined,
 ): Promise<Loaded> {
   for (let owner = last.session?.owner; ; ) {
-    const values = await store.get(["session", "copy", outboxKey(owner ?? "")]);
-    const [stored, copy, writes = []] = values as [Session?, Copy?, Write[]?];
+    // Before the copy, so that a write that has left the outbox has its result there.
+    const writes = owner ? await queue.read(owner) : [];
+    const [stored, copy] = (await store.get(["session", "copy"])) as [Session?, Copy?];
     const session = current(stored);
     if (!session) return nothing;
     if (session.owner !== owner) {
@@ -43,24 +50,20 @@ export async function load(
   }
 }
 
-const keysOf = ({ writes }: Loaded): string =>
-  writes.flatMap(({ key, status }) => (status === "refused" ? [] : key)).join(" ");
-
-/** Most changes of a long outbox only mark a write as sent, which changes no row. */
-const showsTheSame = (a: Loaded, b: Loaded): boolean =>
-  a.tables === b.tables && isSame(a.session?.user, b.session?.user) && keysOf(a) === keysOf(b);
-
 const noRows: readonly AnyRow[] = [];
 
 /** The copy with the queued writes laid over it. What has not changed stays the same object. */
 export function createView(apply: (copy: Draft<AnyRows>, write: Write) => void) {
   let from = nothing;
   let shown: Tables = nothing.tables;
+  /** The writes that are on show, and the rows that a further one could restore. */
+  let applied: Write[] = [];
+  let restorable: ReadonlyMap<string, AnyRow> = new Map();
   const lists = new WeakMap<object, readonly AnyRow[]>();
   /** The last rows that this user deleted, so that an undo shows before the server has it. */
   const deleted = new Map<string, AnyRow>();
 
-  function noteDeletions({ writes }: Loaded): void {
+  function noteDeletions(writes: Write[]): void {
     for (const { name, variables } of writes) {
       const type = /^Delete(.+)/.exec(name)?.[1];
       const id = (variables.input as { id?: string } | undefined)?.id ?? "";
@@ -85,18 +88,25 @@ export function createView(apply: (copy: Draft<AnyRows>, write: Write) => void) 
   return {
     /** Says whether any row has changed. */
     show(loaded: Loaded): boolean {
-      const { session, writes } = loaded;
-      if (showsTheSame(loaded, from)) return false;
+      const { session } = loaded;
+      const writes = loaded.writes.filter(({ status }) => status !== "refused");
+      // Most changes of a long outbox add a write or mark one as sent, and need none to be applied again.
+      const isSequel =
+        loaded.tables === from.tables &&
+        isSame(session?.user, from.session?.user) &&
+        applied.every(({ key }, i) => key === writes[i]?.key);
+      const due = isSequel ? writes.slice(applied.length) : writes;
+      if (isSequel && !due.length) return false;
       const old = shown;
-      if (session?.owner === from.session?.owner) noteDeletions(loaded);
+      if (session?.owner === from.session?.owner) noteDeletions(due);
       else deleted.clear();
-      from = loaded;
-      let tables = loaded.tables;
-      if (session && writes.length) {
-        const made = createDraft(tables, session.user, deleted);
-        for (const write of writes)
-          if (write.status !== "refused") guarded(() => apply(made.draft, write));
-        tables = made.tables;
+      [from, applied] = [loaded, writes];
+      if (!isSequel) restorable = deleted;
+      let tables = isSequel ? shown : loaded.tables;
+      if (session && due.length) {
+        const made = createDraft(tables, session.user, restorable);
+        for (const write of due) guarded(() => apply(made.draft, write));
+        [tables, restorable] = [made.tables, made.deleted];
       }
       shown = new Map([...tables].map(([type, table]) => [type, steady(table, old.get(type))]));
       return shown.size !== old.size || [...shown].some(([type, table]) => table !== old.get(type));

@@ -42,7 +42,6 @@ export function createWrites(context: Context): Writes {
     await outbox.add(owner, { ...write, queuedAt, status: "pending" }, file);
     return write.key;
   }
-  const hasFailed = (key: string) => (write: Write) => write.key === key && write.error;
 
   return {
     async enqueue(operation, given, { key, about } = {}) {
@@ -90,10 +89,16 @@ export function createWrites(context: Context): Writes {
     },
 
     async retry(...keys) {
-      const isChosen = ({ key, status }: Write) => status === "refused" && keys.includes(key);
-      await outbox.mark(mirror.owner(), isChosen, { status: "pending", error: undefined });
+      await outbox.mark(mirror.owner(), keys, ({ status, error, triedAt }) => {
+        if (status !== "refused") return;
+        // The user has been warned of the earlier attempts, so they no longer count.
+        if (error?.code === "UNCONFIRMED") triedAt = clock.stamp();
+        return { status: "pending", error: undefined, triedAt };
+      });
     },
-    setAside: async (key) => outbox.mark(mirror.owner(), hasFailed(key), { status: "refused" }),
-    discard: async (key) => outbox.remove(mirror.owner(), hasFailed(key)),
+    async setAside(key) {
+      await outbox.mark(mirror.owner(), [key], ({ error }) => error && { status: "refused" });
+    },
+    discard: async (key) => outbox.remove(mirror.owner(), [key], ({ error }) => error),
   };
 }

@@ -70,6 +70,15 @@ test("it waits as long as a 429 asks, whatever else is queued meanwhile", async 
   expect(await notes()).toEqual(["One", "Two"]);
 });
 
+test("a write that a firewall blocks is repeated after a pause, although the server answers all else", async () => {
+  const { network, write } = await setUp();
+  network.rule = ({ name }) => name === "CreateNote" && { status: 403, body: "Blocked" };
+  await write("One");
+  await expect.poll(() => network.named("CreateNote").length).toBeGreaterThan(2);
+  const [, second, third] = network.named("CreateNote");
+  expect(third.at - second.at).toBeGreaterThan(240);
+});
+
 test("refused writes are kept with their bytes, block nothing, and go again in their old order", async () => {
   const store = memoryStore();
   const { network, phone, admin, jobId, visitId, tech, write, drained, notes } = await setUp({
@@ -160,18 +169,19 @@ test("a full store refuses new writes aloud, and still lets the old ones out", a
   await phone.sync();
   network.cut();
   await write("One");
+  await write("And one");
   store.isFull = true;
   const full = { code: "STORE_FAILED", message: "This device's storage is full." };
   await expect(write("Two")).rejects.toMatchObject(full);
   await expect(phone.upload(photo(), { jobId })).rejects.toMatchObject(full);
-  expect(phone.rows("Note")).toMatchObject([{ body: "One" }]);
+  expect(phone.rows("Note")).toMatchObject([{ body: "One" }, { body: "And one" }]);
   network.mend();
   await expect(phone.sync()).rejects.toMatchObject(full);
   await drained();
-  expect([phone.state.problem, await notes()]).toMatchObject([full, ["One"]]);
+  expect([phone.state.problem, await notes()]).toMatchObject([full, ["One", "And one"]]);
   store.isFull = false;
   await until(phone, ({ problem }) => !problem);
-  expect(phone.rows("Note")).toMatchObject([{ body: "One", version: 1 }]);
+  expect(phone.rows("Note")).toMatchObject([{ version: 1 }, { version: 1 }]);
 });
 
 test("a request's mutation survives a lost answer, and so does a second press of the button", async () => {

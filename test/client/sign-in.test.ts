@@ -122,7 +122,7 @@ test("the next user sees nothing of the last, whose answers are still on their w
 
   const { token } = store.entries.get("session");
   await phone.signOut();
-  expect([...store.entries.keys()]).toEqual([expect.stringMatching(/^outbox/)]);
+  expect([...store.entries.keys()].filter((key) => !key.startsWith("outbox/"))).toEqual([]);
   expect(
     (
       await fetch(`${server.url}/attachments/${attachmentId}`, {

@@ -115,6 +115,15 @@ export const serverError = (code, status = 200, more = {}) => ({
   body: JSON.stringify({ errors: [{ message: `It is ${code}.`, extensions: { code, ...more } }] }),
 });
 
+/** A rule by which the server's clock is so many days further on. */
+export const laterBy =
+  (days) =>
+  async ({ forward }) => {
+    const answer = await forward();
+    answer.headers["x-server-time"] = new Date(Date.now() + days * 86_400_000).toISOString();
+    return answer;
+  };
+
 /** A client that is closed when the test ends. It never polls, so that a lost event shows. */
 export async function open({ url }, store = memoryStore(), options = {}) {
   const client = createClient({ url, store, pollMs: 3_600_000, ...options });

@@ -1,4 +1,5 @@
 import "./field.css";
+import type { Write } from "fieldgraph/client";
 import { type MouseEvent, type ReactNode, useEffect, useState } from "react";
 import { Link } from "wouter";
 import { client } from "../shared/client.ts";
@@ -65,6 +66,9 @@ export const FieldFrame = ({ children }: { children: ReactNode }) => (
 
 export const changes = (count: number) => (count === 1 ? "1 change" : `${count} changes`);
 
+/** The server may have it already, so sending it again could make it count twice. */
+export const isUnconfirmed = ({ error }: Write) => error?.code === "UNCONFIRMED";
+
 function StatusLine() {
   const { format } = useCompany();
   const { isOnline, pending, refused, problem, syncedAt } = useClientState();
@@ -73,6 +77,8 @@ function StatusLine() {
       {text}
     </p>
   );
+  if (refused.some(isUnconfirmed))
+    return line("bad", <Link to="/outbox">{changes(refused.length)} to check</Link>);
   if (refused.length)
     return line("bad", <Link to="/outbox">{changes(refused.length)} could not be saved</Link>);
   if (pending.length && isOnline && !pending[0]?.error)

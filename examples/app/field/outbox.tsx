@@ -1,15 +1,15 @@
-import type { Operation, Write } from "fieldgraph/client";
+import type { ClientState, Operation, Write } from "fieldgraph/client";
 import type { ReactNode } from "react";
 import { client } from "../shared/client.ts";
 import { Empty, Page, Problem } from "../shared/components.tsx";
 import { FormDialog, useDialog } from "../shared/form-dialog.tsx";
 import { useAction, useClientState, useCompany } from "../shared/hooks.ts";
 import { Picture } from "../shared/picture.tsx";
-import { changes, FieldFrame } from "./on-device.tsx";
+import { changes, FieldFrame, isUnconfirmed } from "./on-device.tsx";
 
 /** Hours are owed even if their visit was given to someone else. Each step keeps its time and its order. */
-async function sendHoursWithoutVisit() {
-  for (const write of client.state.refused.filter(({ name }) => name.startsWith("Clock"))) {
+async function sendHoursWithoutVisit(refused: ClientState["refused"]) {
+  for (const write of refused.filter(({ name }) => name.startsWith("Clock"))) {
     const input = { ...(write.variables.input as { visitId?: string }) };
     if (write.error.field === "visitId") delete input.visitId;
     const options = { key: `${write.key}+`, about: { ...write.about, place: undefined } };
@@ -19,7 +19,9 @@ async function sendHoursWithoutVisit() {
 }
 
 export function OutboxScreen() {
-  const { pending, refused } = useClientState();
+  const { pending, refused: held } = useClientState();
+  const unconfirmed = held.filter(isUnconfirmed);
+  const refused = held.filter((write) => !isUnconfirmed(write));
   const [dialog, show] = useDialog();
   const action = useAction((work: () => Promise<unknown>) => work());
   const button = (label: string, work: () => Promise<unknown>, className?: string) => (
@@ -37,7 +39,11 @@ export function OutboxScreen() {
         onClose={close}
       >
         <Entry write={write} />
-        <p>The office will never get it.</p>
+        <p>
+          {isUnconfirmed(write)
+            ? "If the office has it, it stays there. If not, they will never get it."
+            : "The office will never get it."}
+        </p>
       </FormDialog>
     ));
 
@@ -45,8 +51,22 @@ export function OutboxScreen() {
     <FieldFrame>
       <Page title="Outbox" width="narrow">
         <Problem error={action.error} />
-        {pending.length + refused.length === 0 && (
+        {pending.length + held.length === 0 && (
           <Empty title="Nothing waits.">All that you did has reached the office.</Empty>
+        )}
+        {unconfirmed.length > 0 && (
+          <section className="stack" aria-label="Ask the office">
+            <h2>Ask the office</h2>
+            {unconfirmed.map((write) => (
+              <Entry key={write.key} write={write}>
+                <p className="notice warn">{write.error.message}</p>
+                <div className="buttons">
+                  {button("They have it: discard", () => discard(write))}
+                  {button("They do not: send again", () => client.retry(write.key))}
+                </div>
+              </Entry>
+            ))}
+          </section>
         )}
         {refused.length > 0 && (
           <section className="stack" aria-label="Not saved">
@@ -62,7 +82,7 @@ export function OutboxScreen() {
                   {button("Discard", () => discard(write), "danger")}
                   {write.name === "ClockIn" &&
                     write.error.field === "visitId" &&
-                    button("Send my hours without the visit", sendHoursWithoutVisit)}
+                    button("Send my hours without the visit", () => sendHoursWithoutVisit(refused))}
                 </div>
               </Entry>
             ))}

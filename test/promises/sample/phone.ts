@@ -10,7 +10,7 @@ const body = "Written in a cellar, with no signal 📵";
 const writtenAt = "2024-05-01T14:00:00Z";
 const photo = samplePng({ width: 30, height: 20 });
 
-/** Gives the store of a phone that has a local copy, and a note and a photo that it could not send. */
+/** Gives the store of a phone that has a local copy, a note whose answer it lost long ago, and a note and a photo that it could not send. */
 export async function recordPhone({ admin, jobId }) {
   const [entries, files] = [new Map(), {}];
   const inner = memoryStore(entries);
@@ -28,19 +28,23 @@ export async function recordPhone({ admin, jobId }) {
   await online.sync();
   online.close();
 
-  const offline = createClient({
-    url: admin.url,
-    store,
-    fetch: () => Promise.reject(new TypeError()),
-  });
-  await offline.ready;
+  // The server answers, with a time long past, until the first note goes out.
+  let isCut = false;
+  async function fetch(_url, init) {
+    isCut ||= init.headers.has("idempotency-key");
+    if (isCut) throw new TypeError();
+    return Response.json({ data: {} }, { headers: { "x-server-time": writtenAt } });
+  }
+  const offline = createClient({ url: admin.url, store, fetch });
+  await offline.enqueue(CreateNote, { input: { note: { jobId, body: "Perhaps sent" } } });
+  await expect.poll(() => isCut).toBe(true);
   await offline.enqueue(CreateNote, { input: { note: { jobId, body, writtenAt } } });
   const photoId = await offline.upload(new Blob([photo], { type: "image/png" }), { jobId });
   offline.close();
   return { entries: [...entries], files, photoId };
 }
 
-/** Today's client opens that store, and the work arrives. */
+/** Today's client opens that store, and the work arrives, except what may have arrived before. */
 export async function expectPhoneToDeliver({ entries, files, photoId }, admin, jobId) {
   const store = memoryStore(new Map(entries));
   for (const [id, { type, base64 }] of Object.entries(files))
@@ -51,7 +55,8 @@ export async function expectPhoneToDeliver({ entries, files, photoId }, admin, j
     expect(client.row("Job", jobId)).toMatchObject({ jobName: "Tune-up" });
     // Its sign-in may have run out since.
     await client.signIn(admin.email, password);
-    await expect.poll(() => client.state).toMatchObject({ pending: [], refused: [] });
+    const refused = [{ error: { code: "UNCONFIRMED" } }];
+    await expect.poll(() => client.state).toMatchObject({ pending: [], refused });
   } finally {
     client.close();
   }

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { notesOn, serverError } from "../../client/support.ts";
+import { laterBy, notesOn, serverError } from "../../client/support.ts";
 import { hire, password } from "../../support/client.ts";
 import { visitStep } from "../../support/visits.ts";
 import { book, hourOf, openPhone, timeZone } from "./phone.ts";
@@ -198,6 +198,28 @@ test("a write that the server keeps failing on can let the others go first", asy
   await press("Send again");
   await sees("Nothing waits.");
   expect((await office.ok("{ timeEntries { totalCount } }")).timeEntries.totalCount).toBe(1);
+});
+
+test("a write whose answer was lost a month ago is not sent again until the technician says so", async () => {
+  const { office, field } = await app.company();
+  await book(office, field, "Rivera", hourOf(9));
+  const phone = await openPhone(app, field);
+  const { page, network, sees, press, follow } = phone;
+  await follow("Rivera");
+  let days = 0;
+  network.rule = (request) => (request.name === "CreateNote" ? "lose" : laterBy(days)(request));
+  await addNote(phone, "Sent from the cellar.");
+  await expect.poll(() => notesOf(office)).toHaveLength(1);
+  days = 31;
+  await page.reload();
+  await follow("1 change to check");
+  await sees("This may have been saved already");
+  await look(page, "outbox-unconfirmed");
+  await press("They have it: discard");
+  await sees("If the office has it, it stays there.");
+  await press("Discard for good");
+  await sees("Nothing waits.");
+  expect(await notesOf(office)).toHaveLength(1);
 });
 
 test("the office is asked before the whole company is copied to its device", async () => {
