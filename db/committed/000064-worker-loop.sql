@@ -1,5 +1,5 @@
 --! Previous: sha1:953d95e98ab7bdd7adec5088230ea03a84564f0a
---! Hash: sha1:ffbe625f674c1e626bb3db73ef8135ffea5cac32
+--! Hash: sha1:9b2afc4b5ce209e28c6e405a29068d5a553e3dba
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;
@@ -51,6 +51,11 @@ grant execute on function fg_private.pause_queue to fg_operator;
 create index job_by_tenant on pgboss.job_common (
   name, (coalesce(group_id, '') collate "C"), (-priority), created_on, start_after
 ) where state < 'active' and not blocked;
+
+-- Taking a task puts a second entry beside its first in these two. Without room for it every page of a backlog is
+-- searched for dead entries and then split, which was an eighth of take_tasks.
+alter index pgboss.job_common_pkey set (fillfactor = 45);
+alter index pgboss.job_common_i15 set (fillfactor = 45);
 
 -- Companies with a task that is due, at one descent of the index each. It goes round from a random place, so that
 -- `most` leaves out none for long, and backwards, because the entries of finished tasks lie at the front.

@@ -1,5 +1,5 @@
---! Previous: sha1:ffbe625f674c1e626bb3db73ef8135ffea5cac32
---! Hash: sha1:60af0a13d2ea67073d144398fd760b233762e670
+--! Previous: sha1:9b2afc4b5ce209e28c6e405a29068d5a553e3dba
+--! Hash: sha1:fa3e327813d72c65c6f936d19c8d19cb7d31f40a
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

@@ -1,5 +1,5 @@
---! Previous: sha1:60af0a13d2ea67073d144398fd760b233762e670
---! Hash: sha1:1bb05afff7166f10e61ae60ff633ca4105c6d793
+--! Previous: sha1:fa3e327813d72c65c6f936d19c8d19cb7d31f40a
+--! Hash: sha1:08298193517e576da56bd6b75c6a3b2babde6051
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:1bb05afff7166f10e61ae60ff633ca4105c6d793
---! Hash: sha1:fde67de5414a7e7a1688553c58ec2c8ccfc100ac
+--! Previous: sha1:08298193517e576da56bd6b75c6a3b2babde6051
+--! Hash: sha1:f4bd1f0ba76c55afe6a4b6fe958025ae054db31e
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

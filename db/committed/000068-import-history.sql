@@ -1,5 +1,5 @@
---! Previous: sha1:fde67de5414a7e7a1688553c58ec2c8ccfc100ac
---! Hash: sha1:995b2e073d8d3fa558f7c1bcd5a51c5bfe2ea595
+--! Previous: sha1:f4bd1f0ba76c55afe6a4b6fe958025ae054db31e
+--! Hash: sha1:504063c536eb6de6db73ae6ceef38a00545e9866
 --! Message: import-history
 
 comment on column fg.job.invoice_number is

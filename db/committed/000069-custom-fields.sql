@@ -1,5 +1,5 @@
---! Previous: sha1:995b2e073d8d3fa558f7c1bcd5a51c5bfe2ea595
---! Hash: sha1:db73e30d99fa938fbf6280413f70d5dee1551834
+--! Previous: sha1:504063c536eb6de6db73ae6ceef38a00545e9866
+--! Hash: sha1:bd78fcc862671f88f50939a7ab1d4bb6d55679c7
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

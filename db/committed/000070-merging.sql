@@ -1,5 +1,5 @@
---! Previous: sha1:db73e30d99fa938fbf6280413f70d5dee1551834
---! Hash: sha1:14699ac71be2cf65a1a5132895b1d67e62ee758f
+--! Previous: sha1:bd78fcc862671f88f50939a7ab1d4bb6d55679c7
+--! Hash: sha1:803a29921016ea00543eed92a397966034b4ec96
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

@@ -21,6 +21,20 @@ async function invoiced(account, ...given) {
   return { ...it, jobId: job.id, customerId: job.customerId, isAllowed };
 }
 
+test("a test in the request that stores the settings is refused, since it would judge the old ones", async () => {
+  const { admin, account } = await company(twilio.openAccount());
+  const both = `mutation ($settings: JSON) {
+    setIntegration(input: { provider: TWILIO, settings: $settings }) { clientMutationId }
+    testIntegration(input: { provider: TWILIO }) { isWorking } }`;
+  const settings = { ...account.settings, authToken: "wrong-key" };
+  expect(await admin.error(both, { settings })).toMatchObject({
+    code: "BAD_USER_INPUT",
+    message: expect.stringContaining("a request of its own"),
+  });
+  const after = await admin.mutate("testIntegration", { provider: "TWILIO" }, "isWorking");
+  expect(after).toEqual({ isWorking: true });
+});
+
 describe.each([
   {
     name: "Twilio",

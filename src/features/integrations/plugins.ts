@@ -1,6 +1,6 @@
 import { defineMutations, type Mutation } from "../../platform/mutations/define-mutations.ts";
 import { type Provider, providers, sealSettings } from "./settings.ts";
-import { testIntegration } from "./test-integration.ts";
+import { storing, testIntegration } from "./test-integration.ts";
 
 const setIntegration: Mutation<{ provider: string; settings?: unknown }> = {
   name: "setIntegration",
@@ -16,6 +16,7 @@ const setIntegration: Mutation<{ provider: string; settings?: unknown }> = {
     const sealed =
       settings == null ? null : sealSettings(services, caller.tenant_id ?? "", provider, settings);
     await sql.query("select fg_private.set_integration($1, $2)", [provider, sealed]);
+    storing.add(sql);
     return { tenant: caller.tenant_id };
   },
 };

@@ -1,3 +1,5 @@
+import type { Sql } from "../../platform/database/pool.ts";
+import { ApiError } from "../../platform/errors.ts";
 import type { Mutation } from "../../platform/mutations/define-mutations.ts";
 import { perServer } from "../../platform/routes/route.ts";
 import type { Services } from "../../platform/services.ts";
@@ -24,6 +26,9 @@ const checks: Partial<Record<Provider, Check>> = {
 
 const turns = perServer(() => createTurns(100, "tests of settings"));
 
+/** Requests that have stored settings. Until they commit, a check would judge the settings from before. */
+export const storing = new WeakSet<Sql>();
+
 export const testIntegration: Mutation<{ provider: string }> = {
   name: "testIntegration",
   description:
@@ -34,7 +39,12 @@ export const testIntegration: Mutation<{ provider: string }> = {
     "What is wrong, in plain words." problem: String`,
   // The request's own transaction stays unopened, so that no connection waits for the provider.
   allowFieldStaff: true,
-  async run({ provider }, { services, caller }) {
+  async run({ provider }, { sql: request, services, caller }) {
+    if (storing.has(request))
+      throw new ApiError(
+        "BAD_USER_INPUT",
+        "Send testIntegration in a request of its own, after the one with setIntegration.",
+      );
     await services.database.transaction(caller, (sql) =>
       sql.query("select fg_private.require_admin()"),
     );
