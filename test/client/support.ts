@@ -84,7 +84,8 @@ export async function startNetwork(server) {
 
   const proxy = createServer(async (req, res) => {
     const answer = await relay(req).catch(() => undefined);
-    if (answer) res.writeHead(answer.status, answer.headers).end(answer.body);
+    // A cut also loses the answers that were on their way.
+    if (answer && !network.isDown) res.writeHead(answer.status, answer.headers).end(answer.body);
     else res.destroy();
   }).listen(0, "127.0.0.1");
   proxy.on("upgrade", (req, socket) => {

@@ -192,14 +192,18 @@ test("waiting work and a new customer's job are booked from the board", async ()
   await page.getByText("Nothing is waiting.").waitFor();
   await page.getByText("Nothing is booked this week.").waitFor();
   await look(page, "board-empty");
+  const tray = page.getByRole("region", { name: "To be booked" });
 
   await book("Boiler", at(3, "08:00"), [ann]);
   const part = await book("Fit the part");
   await addJob(office, [], { jobName: "Humidifier" });
+  // Nothing may shift between the press and the drop.
+  await card(cell(page, "Ann", "Mon"), "Boiler").waitFor();
   await card(page, "Humidifier").dragTo(cell(page, "Bob", "Fri"));
   await click(page, "Book");
   await hear(page, /Booked for Fri, Mar 7, 8:00.AM, with Bob/);
   await card(cell(page, "Bob", "Fri"), /8:00.–.9:00.AM.*Humidifier/).waitFor();
+  await card(tray, "Humidifier").waitFor({ state: "detached" });
   await card(page, "Fit the part").dragTo(cell(page, "Ann", "Mon"));
   await click(page, "Book");
   await expectVisit(part, at(3, "09:00"), [ann]);

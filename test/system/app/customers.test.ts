@@ -122,8 +122,10 @@ test("a slow search never covers a later one, and staff who see no prices get no
   const page = await app.signIn(await hire(office), "/customers", { expected: /Invalid UUID|400/ });
   const search = page.getByLabel("Find a customer");
   const release = await hold(page, '"abb"');
-  await search.fill("abb");
-  const slow = await page.waitForRequest((request) => request.postData()?.includes('"abb"'));
+  const [slow] = await Promise.all([
+    page.waitForRequest((request) => request.postData()?.includes('"abb"')),
+    search.fill("abb"),
+  ]);
   await page.getByText("Loading…").waitFor();
   await look(page, "customers-loading");
   await search.fill("zam");

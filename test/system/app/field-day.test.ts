@@ -129,7 +129,7 @@ test("a day's work is done offline, across a reload, and arrives once although a
   };
   await reconnect();
   // Coming back to the app spares the wait before the next attempt.
-  await page.evaluate(() => setInterval(() => dispatchEvent(new Event("focus")), 300));
+  await page.evaluate(() => setInterval(() => dispatchEvent(new Event("visibilitychange")), 300));
   await sees("Nothing waits.");
   expect(lost.size).toBe(19);
   await look(page, "outbox-empty");
@@ -282,7 +282,9 @@ test("a new build replaces the old one, and the worker keeps nothing but the app
   await page.reload();
   await page.waitForFunction(() => globalThis.isNewBuild);
   await page.evaluate(async () => void (await (await navigator.serviceWorker.ready).update()));
-  await expect.poll(kept).toEqual({ ...before, names: ["fieldgraph-app-next"] });
+  // The names alone at first, since opening a cache that has just been deleted makes it again.
+  await expect.poll(() => page.evaluate(() => caches.keys())).toEqual(["fieldgraph-app-next"]);
+  expect((await kept()).paths).toEqual(before.paths);
   // A network that takes requests and answers none, as in a basement.
   network.rule = () => new Promise(() => {});
   await page.reload();

@@ -138,7 +138,7 @@ test("the phone's next user sees nothing of the last one's, whose unsent work wa
   const next = await hire(office, { access: "FIELD", isAssignableToJob: true });
   const { visitId } = await book(office, field, "Rivera", hourOf(9));
   const phone = await openPhone(app, field);
-  const { page, network, sees, press, follow, reconnect, photo } = phone;
+  const { page, network, sees, press, signOut, follow, reconnect, photo } = phone;
   await follow("Rivera");
   await photo("Add photos");
   await page.getByRole("img", { name: "Photo 1", exact: true }).waitFor();
@@ -149,7 +149,7 @@ test("the phone's next user sees nothing of the last one's, whose unsent work wa
   await press("Sign out");
   await sees("One change has not reached the office.");
   await look(page, "sign-out-unsent");
-  await press("Sign out anyway");
+  await signOut("Sign out anyway");
   await sees("Sign in to Fieldgraph");
 
   await reconnect();
@@ -173,7 +173,7 @@ test("the phone's next user sees nothing of the last one's, whose unsent work wa
   await visitStep(office, "moveVisit", visitId, { employeeIds: [field.id, next.id] });
   expect(await page.getByLabel("New note").inputValue()).toBe("");
 
-  await press("Sign out");
+  await signOut();
   await fillSignIn(page, field);
   await expect
     .poll(() => notesOf(office))
@@ -224,8 +224,8 @@ test("a write whose answer was lost a month ago is not sent again until the tech
 
 test("the office is asked before the whole company is copied to its device", async () => {
   const { office, field } = await app.company();
-  const { page, network, sees, press, follow } = await openPhone(app, field);
-  await press("Sign out");
+  const { page, network, sees, press, signOut, follow } = await openPhone(app, field);
+  await signOut();
   await fillSignIn(page, office);
   await follow("Today");
   await sees("Use this device in the field?");

@@ -82,6 +82,7 @@ test("a job goes from its first line to a paid invoice", async () => {
     await submit(page, "Add", { Item, "Unit price": price, Option });
   }
   await press(lines, "Remove Slip");
+  await sees(lines, "$1,027.19");
   await press(lines, "Undo");
   await sees(lines, "$1,034.19");
   await lines.getByRole("button", { name: "Remove Slip" }).dblclick();
@@ -175,6 +176,7 @@ test("a declined estimate is changed and sent again, and a colleague's edit is n
     .getByLabel(/Approved for 3\.000,00/)
     .check();
   await submit(page, "Record");
+  await sees(region(page, "Next step"), "has approved");
   await press(page, "Take a deposit");
   await submit(page, "Record");
   expect(await paymentsOf(id)).toEqual([375]);
@@ -345,6 +347,7 @@ test("in dinars, a yes on the phone leads to a shared invoice, which credit pays
   await sees(region(page, "Next step"), /3\.870 is due.*1\.250 of credit/);
   await next(page, "Use their credit");
   await submit(page, "Use the credit");
+  await sees(region(page, "Next step"), /2\.620 is due/);
   await next(page, "Record a payment");
   expect(await refusal(page, "Record", "Amount", "1,500")).toContain("1500 or 1.5000");
   await submit(page, "Record", { Amount: "1.500" });
@@ -376,6 +379,14 @@ test("a job gets an address that came later, and a screen that is behind voids n
   const place = { customerId, addressOne: "12 Elm Street", city: "Austin" };
   const { id: addressId } = await office.create("customerAddress", place);
   await page.reload();
+  // Once it is deaf, the screen gets no answer but that to its void, not even to what it asked before.
+  let isDeaf = false;
+  await page.route("**/graphql", async (route) => {
+    if (route.request().postData().includes("VoidInvoice")) return route.continue();
+    if (isDeaf) return;
+    const response = await route.fetch();
+    if (!isDeaf) await route.fulfill({ response });
+  });
   await press(page, "Edit job");
   await dialog(page).getByLabel("Address").selectOption({ label: "12 Elm Street, Austin" });
   await submit(page, "Save");
@@ -386,10 +397,7 @@ test("a job gets an address that came later, and a screen that is behind voids n
   expect(await office.get("job", id, "addressId")).toEqual({ addressId });
 
   await press(page, "Void");
-  // From here on the screen hears no news.
-  await page.route("**/graphql*", (route) => {
-    if (route.request().postData()?.includes("Wrong customer")) return route.continue();
-  });
+  isDeaf = true;
   await step(office, "voidInvoice", id, { reason: "Typo" });
   await step(office, "issueInvoice", id);
   await fill(page, { Reason: "Wrong customer" });

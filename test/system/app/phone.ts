@@ -36,6 +36,13 @@ export async function book(office, crew, name, start, more = {}) {
  */
 export async function openPhone(app, login, { expected = /^$/, ...options } = {}) {
   const network = await startNetwork(app.server);
+  // A request that a sign-out overtook would be refused.
+  let earlier = Promise.resolve();
+  network.rule = ({ name, forward }) => {
+    const answer = name === "SignOut" ? earlier.then(forward) : forward();
+    earlier = Promise.allSettled([earlier, answer]);
+    return answer;
+  };
   const page = await open(`${network.url}/app/`, {
     ...phone,
     timezoneId: "Asia/Tokyo",
@@ -55,6 +62,11 @@ export async function openPhone(app, login, { expected = /^$/, ...options } = {}
     async confirm(name) {
       await page.getByRole("dialog").getByRole("button", { name, exact: true }).click();
       await page.getByRole("dialog").waitFor({ state: "detached" });
+    },
+    /** The app goes to its first address only once the server has been told. */
+    async signOut(name = "Sign out") {
+      await page.getByRole("button", { name, exact: true }).click();
+      await page.waitForURL(/#\/$/);
     },
     follow: (name) => page.getByRole("link", { name }).first().click(),
     async reconnect() {

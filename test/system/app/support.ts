@@ -61,6 +61,8 @@ export async function fillSignIn(page, login) {
  * `hasProblem` does not announce. With SCREENSHOTS set to a folder, the screen is saved there.
  */
 export async function look(page, name, { hasProblem = false, fullPage = false } = {}) {
+  // A busy button is pale, and its answer may yet be an error.
+  await page.locator("[aria-busy=true]").first().waitFor({ state: "detached" });
   if (process.env.SCREENSHOTS)
     await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage });
   if (!hasProblem) expect(await page.getByRole("alert").allInnerTexts(), name).toEqual([]);
