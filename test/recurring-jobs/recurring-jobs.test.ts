@@ -1,4 +1,5 @@
 import * as fc from "fast-check";
+import { DateTime } from "luxon";
 import { expect, test } from "vitest";
 import { daysOf } from "../../src/features/recurring-jobs/recurrence.ts";
 import { hire } from "../support/client.ts";
@@ -77,7 +78,13 @@ test("a recurring job copies its template's lines, discount and crew, with today
     id,
     "jobStatus jobScheduleStartDatetime invoiceTotalAmount jobEmployees { nodes { employeeId } }",
   );
-  expect([12, 13]).toContain(made.length);
+  const lastFridays = Array.from({ length: 367 }, (_, n) => dateIn("America/Chicago", n)).filter(
+    (day) => {
+      const date = DateTime.fromISO(day);
+      return date.weekday === 5 && date.day + 7 > date.daysInMonth;
+    },
+  );
+  expect(made.map(({ occursOn }) => occursOn)).toEqual(lastFridays);
   const clock = new Intl.DateTimeFormat("en-GB", {
     timeZone: "America/Chicago",
     weekday: "short",
@@ -295,9 +302,8 @@ async function series(values, timeZone = zoneAt(12)) {
 
 test("a series ends with the last visit that starts by the instant in UNTIL, and goes on if that is moved", async () => {
   const zone = zoneAt(12);
-  const offset = (12 - new Date().getUTCHours()) * 3_600_000;
   const until = (n, time) =>
-    `FREQ=DAILY;UNTIL=${new Date(Date.parse(`${dateIn(zone, n)}T${time}Z`) - offset).toISOString().replace(/[-:]|\.000/g, "")}`;
+    `FREQ=DAILY;UNTIL=${DateTime.fromISO(`${dateIn(zone, n)}T${time}`, { zone }).toUTC().toFormat("yyyyMMdd'T'HHmmss'Z'")}`;
   const { days, change } = await series(() => ({ rrule: until(3, "08:59:59") }), zone);
   expect(await days()).toEqual([1, 2]);
   await change({ rrule: until(4, "09:00:00") });
