@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { addVisit, printed, visitStep } from "../../support/visits.ts";
 import { addJob } from "../../support/work.ts";
-import { hostile, look, startApp } from "./support.ts";
+import { hold, hostile, look, startApp } from "./support.ts";
 
 const app = await startApp();
 // Chicago's clocks go forward on this week's Sunday, 9 March.
@@ -200,12 +200,17 @@ test("waiting work and a new customer's job are booked from the board", async ()
   // Nothing may shift between the press and the drop.
   await card(cell(page, "Ann", "Mon"), "Boiler").waitFor();
   await card(page, "Humidifier").dragTo(cell(page, "Bob", "Fri"));
+  await page.getByLabel("Bob", { exact: true }).waitFor();
   await click(page, "Book");
   await hear(page, /Booked for Fri, Mar 7, 8:00.AM, with Bob/);
   await card(cell(page, "Bob", "Fri"), /8:00.–.9:00.AM.*Humidifier/).waitFor();
   await card(tray, "Humidifier").waitFor({ state: "detached" });
+  // Booked before the form has the crew's names, it is not announced as having none.
+  const sendNames = await hold(page, '"Technicians"');
   await card(page, "Fit the part").dragTo(cell(page, "Ann", "Mon"));
   await click(page, "Book");
+  await hear(page, /Booked for Mon, Mar 3, 9:00.AM\.$/);
+  sendNames();
   await expectVisit(part, at(3, "09:00"), [ann]);
   await page.getByText("Nothing is waiting.").waitFor();
 

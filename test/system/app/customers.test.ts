@@ -2,20 +2,10 @@ import { expect, test } from "vitest";
 import { hire, password } from "../../support/client.ts";
 import { addJob, step } from "../../support/work.ts";
 import { open } from "../browser/page.ts";
-import { desktop, fillSignIn, hostile, look, startApp } from "./support.ts";
+import { desktop, fillSignIn, hold, hostile, look, startApp } from "./support.ts";
 
 const app = await startApp();
 const click = (page, name) => page.getByRole("button", { name, exact: true }).click();
-
-/** Holds the page's requests that contain `text`, until the function that it gives is called. */
-async function hold(page, text) {
-  const { promise, resolve } = Promise.withResolvers();
-  await page.route("**/graphql", async (route) => {
-    if (route.request().postData()?.includes(text)) await promise;
-    await route.fallback();
-  });
-  return resolve;
-}
 
 test("a customer is added with an address, corrected, and given a job", async () => {
   const { office } = await app.company();

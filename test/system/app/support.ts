@@ -56,6 +56,16 @@ export async function fillSignIn(page, login) {
   await page.getByRole("navigation", { name: "Main" }).waitFor();
 }
 
+/** Holds the page's requests that contain `text`, until the function that it gives is called. */
+export async function hold(page, text) {
+  const { promise, resolve } = Promise.withResolvers();
+  await page.route("**/graphql", async (route) => {
+    if (route.request().postData()?.includes(text)) await promise;
+    await route.fallback();
+  });
+  return resolve;
+}
+
 /**
  * Fails if the screen breaks a rule of axe-core, is wider than the window, or shows an error that
  * `hasProblem` does not announce. With SCREENSHOTS set to a folder, the screen is saved there.

@@ -60,9 +60,10 @@ export function BookingForm(props: Props) {
     const allowOverlap = values.overlap === "allow";
     const start = startOf(values);
     await onSave({ start, durationMinutes, employeeIds: crew, instructions, allowOverlap }, values);
+    const withCrew = technicians ? `, with ${crewNames(technicians, crew)}` : "";
     onSaved(
       start
-        ? `Booked for ${format.dayAndTime(start)}, with ${crewNames(technicians ?? [], crew)}.`
+        ? `Booked for ${format.dayAndTime(start)}${withCrew}.`
         : "The visit waits under “To be booked”.",
     );
   });
