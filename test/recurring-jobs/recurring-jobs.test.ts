@@ -303,7 +303,9 @@ async function series(values, timeZone = zoneAt(12)) {
 test("a series ends with the last visit that starts by the instant in UNTIL, and goes on if that is moved", async () => {
   const zone = zoneAt(12);
   const until = (n, time) =>
-    `FREQ=DAILY;UNTIL=${DateTime.fromISO(`${dateIn(zone, n)}T${time}`, { zone }).toUTC().toFormat("yyyyMMdd'T'HHmmss'Z'")}`;
+    `FREQ=DAILY;UNTIL=${DateTime.fromISO(`${dateIn(zone, n)}T${time}`, { zone })
+      .toUTC()
+      .toFormat("yyyyMMdd'T'HHmmss'Z'")}`;
   const { days, change } = await series(() => ({ rrule: until(3, "08:59:59") }), zone);
   expect(await days()).toEqual([1, 2]);
   await change({ rrule: until(4, "09:00:00") });

@@ -181,10 +181,11 @@ test("signing in, again after it has ended, and out", async () => {
 test("a lost network and a crashing screen are shown, and both pass", async () => {
   const { office } = await app.company();
   const { id } = await office.create("customer", { lastName: "Abbott" });
-  const page = await app.signIn(office, "/customers", {
+  // This screen asks nothing. An answer that was on its way would still come, and count as a network.
+  const page = await app.signIn(office, "/outbox", {
     expected: /ERR_INTERNET_DISCONNECTED|TypeError|QUERY_NOT_FOUND/,
   });
-  await page.getByRole("link", { name: "Abbott" }).waitFor();
+  await page.getByText("Nothing waits.").waitFor();
   await page.context().setOffline(true);
   await page.getByRole("banner").getByText("Offline").waitFor();
   await page.getByRole("link", { name: "Board" }).click();
