@@ -1,7 +1,10 @@
 import { createHash, randomUUID } from "node:crypto";
 import { readFile, writeFile } from "node:fs/promises";
-import { afterEach, expect, test } from "vitest";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
+import { afterEach, expect, test, vi } from "vitest";
 import { examine } from "../../src/cli/doctor/examine.ts";
+import { openBucket, reasonOf } from "../../src/features/attachments/storage/bucket.ts";
 import { removeCompanyObjects } from "../../src/features/attachments/storage/clean-up.ts";
 import { readFile as readStored } from "../../src/features/attachments/storage/files.ts";
 import { moveFiles } from "../../src/features/attachments/storage/move.ts";
@@ -113,6 +116,58 @@ test("a connection that the store has closed costs no request", async () => {
   let calls = 0;
   store.intercept = (req, _res, pass) => (calls++ % 2 ? pass() : req.socket.destroy());
   expect(await opens(admin, await addPhoto(admin, jobId), samplePng())).toBe(true);
+});
+
+test.each([
+  ["before its answer", (_res, done) => done()],
+  ["within its answer", (res, done) => res.write("x", done)],
+])(
+  "a call to a store that falls silent %s times out, also after a collection",
+  async (_, begin) => {
+    setFlagsFromString("--expose-gc");
+    const collectGarbage = runInNewContext("gc");
+    const [clock, silent] = [new AbortController(), Promise.withResolvers()];
+    store.intercept = (_req, res) => begin(res, silent.resolve);
+    const timeout = vi.spyOn(AbortSignal, "timeout").mockReturnValueOnce(clock.signal);
+    const outcome = openBucket(server.services.config.s3).get("a").catch(reasonOf);
+    timeout.mockRestore();
+    await silent.promise;
+    for (let n = 0; n < 2; n++) {
+      await server.sql("select");
+      collectGarbage();
+    }
+    clock.abort(new Error("Time is up."));
+    expect(await outcome).toBe("Time is up.");
+  },
+);
+
+test("an object that was cut short counts as damaged, and a move goes past it", async () => {
+  const { admin, jobId } = await company();
+  const [cut, whole] = [await addPhoto(admin, jobId), await addPhoto(admin, jobId)];
+  const key = await keyOf(cut);
+  store.intercept = (req, res, pass) =>
+    req.url.endsWith(key)
+      ? res.writeHead(416).end("<Error><Code>InvalidRange</Code></Error>")
+      : pass();
+  const outcomes = await Array.fromAsync(moveFiles(server.services, "postgres"));
+  expect(outcomes.flatMap(({ problem }) => problem ?? [])).toEqual([
+    `The stored file of attachment ${cut} is not what was uploaded.`,
+  ]);
+  expect(await keyOf(whole)).toBe(null);
+  expect(await Array.fromAsync(examine(server.env))).toContainEqual(
+    expect.objectContaining({ level: "problem", message: expect.stringMatching(/lacks 1/) }),
+  );
+});
+
+test("a listing goes on from a stranger's key, however the store escapes it", async () => {
+  const markers = [];
+  store.intercept = (req, res) => {
+    const isFirst = markers.push(URL.parse(req.url, store.url).searchParams.get("marker")) === 1;
+    const key = isFirst ? "<Key>live/it&#39;s &#x22;a&quot; &amp;#39;</Key>" : "";
+    res.end(`<IsTruncated>${isFirst}</IsTruncated>${key}`);
+  };
+  await Array.fromAsync(bucketOf(server.services).list());
+  expect(markers).toEqual([null, `live/it's "a" &#39;`]);
 });
 
 test("uploads, downloads and exports that wait for the store hold no connection", async () => {
@@ -326,6 +381,9 @@ test("the doctor names what is wrong with the store", async () => {
     [store.url.replace("live", "other"), /problem: Of 1 attachments .* lacks 1/],
   ])
     expect(await ask(url)).toMatch(finding);
+  store.intercept = (_req, res) =>
+    res.writeHead(400).end("<Code>AuthorizationHeaderMalformed</Code><Region>garage</Region>");
+  expect(await ask(store.url)).toMatch(/problem: .*Its region is garage\./);
 });
 
 test("the URL gives its parts, and a wrong one is refused without being repeated", () => {

@@ -20,7 +20,7 @@ export const checkObjectStore: Check = async function* ({ config: { s3 }, databa
   try {
     await bucket.list().next();
     const found = await Promise.all(sample.map((key) => bucket.get(key, { at: 0, length: 1 })));
-    missing = found.filter((byte) => !byte).length;
+    missing = found.filter((byte) => !byte?.length).length;
   } catch (error) {
     return yield problem(
       `The object store at ${s3.url} cannot be used: ${reasonOf(error).replace(/\.?$/, ".")}`,

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { AwsClient } from "aws4fetch";
 import type { Config } from "../../../platform/config.ts";
 import { ApiError } from "../../../platform/errors.ts";
@@ -5,7 +6,7 @@ import { ApiError } from "../../../platform/errors.ts";
 /** The calls of S3 that we use. A key is a company's id, a slash and a UUID. Every failure is `UNAVAILABLE`. */
 export interface Bucket {
   put(key: string, content: Buffer, sha256: string): Promise<void>;
-  /** Gives nothing if there is no such object. */
+  /** Gives nothing if there is no such object, and fewer bytes if it ends early. */
   get(key: string, range?: { at: number; length: number }): Promise<Buffer | undefined>;
   remove(key: string): Promise<void>;
   /** A page of keys at a time. Objects that we did not name are left out. */
@@ -14,24 +15,47 @@ export interface Bucket {
 
 const ownKey = /^[\da-f-]{36}\/[\da-f-]{36}$/;
 const keysAtOnce = 200;
+const attempts = 3;
 const patienceMs = 20_000;
 /** An upload has a further millisecond for each of this many bytes. */
 const leastBytesPerMs = 250;
 
 export function openBucket({ url, folder, ...credentials }: NonNullable<Config["s3"]>): Bucket {
-  const client = new AwsClient({ ...credentials, service: "s3", retries: 2 });
+  const client = new AwsClient({ ...credentials, service: "s3" });
+
+  /**
+   * aws4fetch only signs. Its own fetch hands the signal on through a Request that it then drops, and Node forgets the
+   * signal of a Request that has been collected, so a silent store would hold a call for five minutes.
+   */
+  async function send(path: string, init: RequestInit, signal: AbortSignal): Promise<Response> {
+    for (let attempt = 1; ; attempt++) {
+      const isLast = attempt === attempts;
+      try {
+        const request = await client.sign(`${url}${path}`, init);
+        const response = await fetch(request, { redirect: "manual", signal });
+        if (isLast || (response.status < 500 && response.status !== 429)) return response;
+        await response.body?.cancel();
+      } catch (error) {
+        // A store may close a kept connection at any time.
+        if (isLast || signal.aborted) throw error;
+      }
+      await sleep(Math.random() * 50 * attempt);
+    }
+  }
 
   async function call(path: string, init: RequestInit = {}, bytes = 0) {
     const signal = AbortSignal.timeout(patienceMs + Math.ceil(bytes / leastBytesPerMs));
-    const send = () => client.fetch(`${url}${path}`, { ...init, redirect: "manual", signal });
     try {
-      // aws4fetch repeats only what was answered, and a store may close a kept connection at any time.
-      const response = await send().catch(send);
+      const response = await send(path, init, signal);
       const body = Buffer.from(await response.arrayBuffer());
       if (response.ok) return { status: response.status, body };
       const [code = "no code"] = elements(body, "Code");
       if (code === "NoSuchKey" && init.method !== "PUT") return undefined;
-      throw new Error(`The store answered ${response.status} (${code.slice(0, 100)}).`);
+      // The object ends before the range starts: it is damaged, and the store is well.
+      if (response.status === 416) return { status: response.status, body: Buffer.alloc(0) };
+      const [region] = code === "AuthorizationHeaderMalformed" ? elements(body, "Region") : [];
+      const hint = region ? ` Its region is ${region.slice(0, 100)}.` : "";
+      throw new Error(`The store answered ${response.status} (${code.slice(0, 100)}).${hint}`);
     } catch (error) {
       throw storeUnavailable(error);
     }
@@ -78,7 +102,9 @@ const entities: Record<string, string> = { amp: "&", lt: "<", gt: ">", quot: '"'
 function elements(xml: Buffer | string, name: string): string[] {
   const found = `${xml}`.matchAll(new RegExp(`<${name}>([^<]*)</${name}>`, "g"));
   return Array.from(found, ([, text = ""]) =>
-    text.replace(/&(\w+);/g, (whole, entity) => entities[entity] ?? whole),
+    text.replace(/&(?:#(\d+|x[\da-f]+)|(\w+));/gi, (whole, number, entity) =>
+      number ? String.fromCodePoint(Number(`0${number}`)) : (entities[entity] ?? whole),
+    ),
   );
 }
 
