@@ -1,5 +1,5 @@
 --! Previous: sha1:7b5bceeb49ead41e49b7f2ce4f10da8860511a7a
---! Hash: sha1:7aca4f32574b248772dc7c70259b9c58377aaf8f
+--! Hash: sha1:de0f85f4b4210694473b2a5d421036cae96b5489
 --! Message: consent
 
 --! Included 010-core/020-errors.sql
@@ -110,6 +110,8 @@ create table fg_private.signed_terms (
   tenant_id uuid not null,
   attachment_id uuid not null,
   terms jsonb not null,
+  -- fg_private.basis_of the job at the time. Null for a signature from release 0.1.0.
+  basis bytea,
   primary key (tenant_id, attachment_id),
   foreign key (tenant_id, attachment_id) references fg.attachment
 );
@@ -119,6 +121,15 @@ create or replace function fg_private.issued_invoice(job fg.job) returns fg_priv
 return (
   select d from fg.invoice i join fg_private.document d on (d.tenant_id, d.id) = (i.tenant_id, i.id)
   where (i.tenant_id, i.invoice_number) = (job.tenant_id, job.invoice_number));
+
+-- What a signature would be given for now. One job's signature is not for an invoice over several.
+create or replace function fg_private.terms_to_sign(job fg.job) returns jsonb
+language plpgsql stable set search_path = '' as $$
+declare
+  invoice constant fg_private.document := fg_private.issued_invoice(job);
+begin
+  return coalesce(case when not invoice.content ? 'sites' then invoice.content -> 'terms' end, fg_private.job_terms(job));
+end $$;
 
 -- Gives the invoice in force the newest signature for its terms, unless it has one.
 create or replace function fg_private.sign_invoice(job fg.job) returns void language sql set search_path = '' as $$
@@ -139,7 +150,8 @@ return since < (select changes_kept_since from fg_private.installation) or exist
   where c.tenant_id = job.tenant_id and c.changed_at > since and c.actor_id is distinct from fg_private.actor_id()
     and case c.table_name
       when 'job' then c.row_id = job.id
-        and (c.new_values ?| '{address_id, job_name, discount_name, chosen_option, invoice_total_amount}'
+        and (c.new_values ?| '{address_id, job_name, discount_name, chosen_option, invoice_total_amount,
+            is_taxable, tax_rate_id, is_tax_included, deposit_percentage}'
           or fg_private.is_change_of_customer(c))
       when 'job_item' then c.new_values - '{unit_cost, extended_cost_amount, tags}'::text[] <> '{}'
         and coalesce(c.row_ids, array[c.row_id]) && array(
@@ -168,10 +180,8 @@ begin
     perform fg_private.require_past(new.signed_at, 'signedAt');
     if new.signed_at is not null and fg_private.is_edited_by_others(job, new.signed_at) then return null; end if;
     if fg_private.is_moved_since_signing(job, new.signed_at) then return null; end if;
-    -- One job's signature is not for an invoice over several.
     insert into fg_private.signed_terms
-    values (new.tenant_id, new.id, coalesce(
-      case when not invoice.content ? 'sites' then invoice.content -> 'terms' end, fg_private.job_terms(job)));
+    values (new.tenant_id, new.id, fg_private.terms_to_sign(job), fg_private.basis_of(job));
   end if;
   -- Anyone may delete the attachment, but it leaves an invoice only when an admin deletes it or brings another.
   if fg_private.is_admin() and (invoice.signature_id = new.id) = new.is_deleted then

@@ -1,5 +1,5 @@
---! Previous: sha1:7aca4f32574b248772dc7c70259b9c58377aaf8f
---! Hash: sha1:9202ba2e05d74bc2e14acf478af7a162ebe75294
+--! Previous: sha1:de0f85f4b4210694473b2a5d421036cae96b5489
+--! Hash: sha1:cbdd0648abc2a0fd923a3943b4be8462f7621a13
 --! Message: logins
 
 alter table fg_private.account

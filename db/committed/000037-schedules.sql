@@ -1,5 +1,5 @@
---! Previous: sha1:9202ba2e05d74bc2e14acf478af7a162ebe75294
---! Hash: sha1:50f4aa5f50ba21c6ead3fa3021de8bf9eb8e01e0
+--! Previous: sha1:cbdd0648abc2a0fd923a3943b4be8462f7621a13
+--! Hash: sha1:29c2733ede111237450e99995b128da9180f5833
 --! Message: schedules
 
 call fg_private.alter_table('fg_private.workflow_run', $$ add job_status fg.job_status not null default 'UNSCHEDULED' $$);

@@ -1,5 +1,5 @@
---! Previous: sha1:50f4aa5f50ba21c6ead3fa3021de8bf9eb8e01e0
---! Hash: sha1:3f17bcbe4599140f41dbd4c8a29eb0fcc58ec017
+--! Previous: sha1:29c2733ede111237450e99995b128da9180f5833
+--! Hash: sha1:91d9863078dc5299bd94b73ad6f3add84f859aed
 --! Message: addresses
 
 -- Addresses follow their country's order.

@@ -1,5 +1,5 @@
---! Previous: sha1:3f17bcbe4599140f41dbd4c8a29eb0fcc58ec017
---! Hash: sha1:1aac587054114ba8cb55413adce55313f330c7fd
+--! Previous: sha1:91d9863078dc5299bd94b73ad6f3add84f859aed
+--! Hash: sha1:c5492f4bd46f7bbc5b2abeb9a6161a296bb65504
 --! Message: sync-types
 
 drop function fg_private.synced_tables();

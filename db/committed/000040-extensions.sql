@@ -1,5 +1,5 @@
---! Previous: sha1:1aac587054114ba8cb55413adce55313f330c7fd
---! Hash: sha1:63344a35d20c647bbc2f0c73837f0fc48b6deed6
+--! Previous: sha1:c5492f4bd46f7bbc5b2abeb9a6161a296bb65504
+--! Hash: sha1:10600d768d661145d586fe33cc7977b985735fd5
 --! Message: extensions
 
 --! Included 010-core/040-rows.sql

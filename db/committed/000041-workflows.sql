@@ -1,5 +1,5 @@
---! Previous: sha1:63344a35d20c647bbc2f0c73837f0fc48b6deed6
---! Hash: sha1:94d9be9dc8c9370b1aafed2f4ff8298a3033118f
+--! Previous: sha1:10600d768d661145d586fe33cc7977b985735fd5
+--! Hash: sha1:b5325610965528199fdf2977d573b0efb42e4329
 --! Message: workflows
 
 alter table fg_private.workflow_run

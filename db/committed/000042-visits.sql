@@ -1,5 +1,5 @@
---! Previous: sha1:94d9be9dc8c9370b1aafed2f4ff8298a3033118f
---! Hash: sha1:6e7ee1fed4c759abff851762500321136274bbc7
+--! Previous: sha1:b5325610965528199fdf2977d573b0efb42e4329
+--! Hash: sha1:adc66e1c32ded4eeefc903db17c18b6b7f40f690
 --! Message: visits
 
 -- A job's two sets of visit columns become rows of fg.visit, and stay as their summary.
@@ -62,6 +62,7 @@ $$);
 call fg_private.make_tenant_table('fg.visit', 'server');
 call fg_private.sync_table('fg.visit');
 grant update (version, instructions, arrival_window_minutes) on fg.visit to fg_employee;
+create policy job_first on fg.visit as restrictive for update using (fg_private.wait_for_job(job_id)) with check (true);
 --! EndIncluded 090-visits/010-visit.sql
 
 -- With the triggers off, so that no version moves and no phone or webhook hears of it.
@@ -136,9 +137,33 @@ language sql stable set search_path = '' as $$
   select array(select a.employee_id from fg.job_employee a where a.visit_id = visit.id and not a.is_deleted order by 1)
 $$;
 
-comment on function fg.visit_employee_ids is E'@notNull\nThe ids of the whole crew, as `moveVisit` takes them.';
+comment on function fg.visit_employee_ids is E'@notNull\nThe ids of the whole crew, as `moveVisit` takes them. '
+  'A fielder gets only their own.';
 
 grant execute on function fg.visit_employee_ids to fg_employee, fg_person;
+--! EndIncluded 090-visits/012-crew.sql
+create policy job_first on fg.job_employee as restrictive for update
+  using (fg_private.wait_for_job(job_id)) with check (true);
+--! Included 090-visits/012-crew.sql
+-- Whoever writes a whole crew says so, and sees to the visit's version itself. By depth, so that it does not cover what
+-- a team's own trigger writes meanwhile.
+create or replace function fg_private.write_whole_crews(is_on boolean) returns text language sql
+return set_config('fg.whole_crews_depth', case when is_on then pg_trigger_depth()::text else '' end, true);
+
+-- Another crew is another version of the visit, or a move that names the whole crew could undo the change unawares.
+create or replace function fg_private.follow_crew() returns trigger
+language plpgsql security definer set search_path = '' as $$
+begin
+  if new.is_deleted = coalesce(old.is_deleted, true) then return null; end if;
+  perform fg_private.find_and_lock_job(new.tenant_id, new.job_id);
+  -- The stamp replaces this time.
+  update fg.visit set updated_at = 'infinity' where (tenant_id, id) = (new.tenant_id, new.visit_id);
+  return null;
+end $$;
+
+create or replace trigger _910_visit_version after insert or update of is_deleted on fg.job_employee
+  for each row when (current_setting('fg.whole_crews_depth', true) is distinct from pg_trigger_depth()::text)
+  execute function fg_private.follow_crew();
 --! EndIncluded 090-visits/012-crew.sql
 
 --! Included 090-visits/015-saving.sql
@@ -307,7 +332,7 @@ return
     then '{job.started, visit.started}'::text[] end
   || case when after.status = 'COMPLETED' then '{visit.reopened}'::text[] end;
 
--- It leaves a stored visit's instructions and arrival window alone, since `updateVisit` takes no lock on the job.
+-- It leaves a stored visit's instructions and arrival window to `updateVisit`.
 create or replace function fg_private.save_visit(visit fg.visit) returns fg.visit
 language plpgsql set search_path = '' as $$
 declare
@@ -443,15 +468,17 @@ begin
   perform fg_private.check_booking(visit, crew, allow_overlap, 'employeeIds');
 
   visit := fg_private.save_visit(visit);
-  -- Another crew is another version, also at the same time.
+  -- One move is one new version, whether it changes the time, the crew or both.
   if visit.version = version_before and not (crew @> before and crew <@ before) then
     update fg.visit v set updated_at = clock_timestamp() where (v.tenant_id, v.id) = (visit.tenant_id, visit.id)
     returning * into visit;
   end if;
+  perform fg_private.write_whole_crews(true);
   update fg.job_employee a set is_deleted = true
   where (a.tenant_id, a.visit_id) = (visit.tenant_id, visit.id) and not a.is_deleted and a.employee_id <> all (crew);
   insert into fg.job_employee (job_id, visit_id, phase, employee_id)
   select distinct visit.job_id, visit.id, visit.phase, member from unnest(crew) member where member <> all (before);
+  perform fg_private.write_whole_crews(false);
   return visit;
 end $$;
 

@@ -1,5 +1,5 @@
---! Previous: sha1:6e7ee1fed4c759abff851762500321136274bbc7
---! Hash: sha1:f5a39e1d853756155fbd2b7ee9dadf4276fa6aca
+--! Previous: sha1:adc66e1c32ded4eeefc903db17c18b6b7f40f690
+--! Hash: sha1:5017cb59fcf4c51852a751a1080da01de0ac09d4
 --! Message: time-off
 
 --! Included 010-core/030-caller.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:f5a39e1d853756155fbd2b7ee9dadf4276fa6aca
---! Hash: sha1:5705279cffadab38da7794735e5348d0ca9a0e19
+--! Previous: sha1:5017cb59fcf4c51852a751a1080da01de0ac09d4
+--! Hash: sha1:e1c44e149679c63ece9fe849d14ba92319144d63
 --! Message: hours
 
 --! Included 010-core/070-restricted-columns.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:5705279cffadab38da7794735e5348d0ca9a0e19
---! Hash: sha1:41790b425e3dd60bd23a1e4506bd770055a64f92
+--! Previous: sha1:e1c44e149679c63ece9fe849d14ba92319144d63
+--! Hash: sha1:d4d1ede7eb3072ab2280af76177ce1c814185732
 --! Message: notes
 
 --! Included 102-notes/010-note.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:41790b425e3dd60bd23a1e4506bd770055a64f92
---! Hash: sha1:e589923e01a801200c08591a9c2a99f1fa529954
+--! Previous: sha1:d4d1ede7eb3072ab2280af76177ce1c814185732
+--! Hash: sha1:034295b75146b15a440f7df7988f49f0b4bbdf83
 --! Message: checklists
 
 --! Included 107-checklists/010-template.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:e589923e01a801200c08591a9c2a99f1fa529954
---! Hash: sha1:7305c02ee67f7da181e571fc9df58daf60e9f957
+--! Previous: sha1:034295b75146b15a440f7df7988f49f0b4bbdf83
+--! Hash: sha1:4d52a0c4c175939a44324db01115eb61c3fb7565
 --! Message: field-staff
 
 --! Included 010-core/070-restricted-columns.sql

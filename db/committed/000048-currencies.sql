@@ -1,5 +1,5 @@
---! Previous: sha1:7305c02ee67f7da181e571fc9df58daf60e9f957
---! Hash: sha1:45ca6ab910b33fbf415744f9be69c071a2e9ec97
+--! Previous: sha1:4d52a0c4c175939a44324db01115eb61c3fb7565
+--! Hash: sha1:737c2bf6c3503c1f09cd2c0f5ef881b489cd7edd
 --! Message: currencies
 
 --! Included 010-core/020-errors.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:45ca6ab910b33fbf415744f9be69c071a2e9ec97
---! Hash: sha1:284548ad31c05e78bd5b4d29dad722329893c833
+--! Previous: sha1:737c2bf6c3503c1f09cd2c0f5ef881b489cd7edd
+--! Hash: sha1:b156ecd2864d74b04c66dfbbdb31d3921db9657d
 --! Message: tax
 
 --! Included 020-company/010-tenant.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:284548ad31c05e78bd5b4d29dad722329893c833
---! Hash: sha1:0dd38202658239b9273c77e9d93bb8859ec55709
+--! Previous: sha1:b156ecd2864d74b04c66dfbbdb31d3921db9657d
+--! Hash: sha1:7984113e1385561d3fba6acd59f6d706ad3ac542
 --! Message: invoices
 
 alter table fg.customer add bill_to_customer_id uuid,

@@ -1,5 +1,5 @@
---! Previous: sha1:0dd38202658239b9273c77e9d93bb8859ec55709
---! Hash: sha1:8b0483246a38ca6d4934fa9f92b8e427eb4e0544
+--! Previous: sha1:7984113e1385561d3fba6acd59f6d706ad3ac542
+--! Hash: sha1:c3028942deaa8f330bd1eabe05decb29b03b57cc
 --! Message: receipts
 
 --! Included 120-billing/018-receipt.sql

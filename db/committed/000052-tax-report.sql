@@ -1,5 +1,5 @@
---! Previous: sha1:8b0483246a38ca6d4934fa9f92b8e427eb4e0544
---! Hash: sha1:03f7e391f585fa2b847a22f2613c174145928b58
+--! Previous: sha1:c3028942deaa8f330bd1eabe05decb29b03b57cc
+--! Hash: sha1:39e0b9d921848a271fc43d4fee1dc2333d95cab8
 --! Message: tax-report
 
 --! Included 127-tax/020-report.sql

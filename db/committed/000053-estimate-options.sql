@@ -1,5 +1,5 @@
---! Previous: sha1:03f7e391f585fa2b847a22f2613c174145928b58
---! Hash: sha1:53970025047e782a27f7479c189f0509ed925244
+--! Previous: sha1:39e0b9d921848a271fc43d4fee1dc2333d95cab8
+--! Hash: sha1:08a4493664e61e156ebc165bf8179306b12b81e5
 --! Message: estimate-options
 
 -- Restricting makes the triggers anew and tags the columns, so it needs all that a client writes, without their tags.

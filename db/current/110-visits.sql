@@ -55,6 +55,9 @@ $$);
 call fg_private.tag_columns('fg.job_employee', '@hasDefault', '{visit_id}');
 --!include 090-visits/012-crew.sql job_employee__employee_id
 --!include 090-visits/012-crew.sql fg_private.crew fg.visit_crew fg.visit_employee_ids
+create policy job_first on fg.job_employee as restrictive for update
+  using (fg_private.wait_for_job(job_id)) with check (true);
+--!include 090-visits/012-crew.sql fg_private.write_whole_crews fg_private.follow_crew _910_visit_version
 
 --!include 090-visits/015-saving.sql
 --!include 090-visits/020-bookings.sql

@@ -116,14 +116,31 @@ function byConvention(copy: Draft<AnyRows>, write: Write, types: string[]): void
   if (verb === "Delete") copy.delete(type, id);
   if (verb === "Restore") copy.restore(type, id);
 
-  // Only the server works out money. A line has no amounts until then, and its job's are marked as old.
-  const line = type === "JobItem" && (copy.row(type, id) ?? before);
-  if (!line) return;
-  copy.update("Job", line.jobId as string, {});
+  const row = copy.row(type, id) ?? before;
+  if (!row) return;
+  const patches = (fields: RegExp) =>
+    Object.keys(input.patch ?? {}).some((key) => fields.test(key));
+  // Another crew is another version of the visit.
+  if (type === "JobEmployee") copy.update("Visit", row.visitId as string, {});
   if (
-    Object.keys(input.patch ?? {}).some((key) => /^(quantity|unitPrice|is.*|optionName)$/.test(key))
+    type === "Job" &&
+    patches(/^(customerId|addressId|jobName|chosenOption)$|tax|^deposit|discount/i)
   )
+    doubtSignatures(copy, id);
+  if (type !== "JobItem") return;
+
+  // Only the server works out money. A line has no amounts until then, and its job's are marked as old.
+  copy.update("Job", row.jobId as string, {});
+  if (patches(/^(quantity|unitPrice|is.*|optionName)$/))
     copy.update(type, id, { extendedPriceAmount: null, taxAmount: null, totalAmount: null });
+  if (row.isBillable !== false || patches(/^isBillable$/))
+    doubtSignatures(copy, row.jobId as string);
+}
+
+/** Only the server can tell whether they still hold after a write. */
+function doubtSignatures(copy: Draft<AnyRows>, jobId: string): void {
+  for (const { id, kind } of copy.where("Attachment", "jobId", jobId))
+    if (kind === "SIGNATURE") copy.update("Attachment", id as string, { isForCurrentTerms: null });
 }
 
 const upload: Effect<PhoneRows["Attachment"]> = (copy, attachment, { queuedAt }) =>

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import * as ops from "../../src/client/generated/operations.ts";
 import { memoryStore, newId } from "../../src/client/index.ts";
+import { samplePng } from "../support/images.ts";
 import { startProduction } from "../support/production.ts";
 import { addJob } from "../support/work.ts";
 import {
@@ -326,4 +327,26 @@ test("without websockets it polls", async () => {
   await until(phone, ({ user }) => user.employee.isPricingVisible);
   await until(phone, () => phone.row("Job", jobId).jobName === "Polled");
   expect(phone.row("Job", jobId).invoiceTotalAmount).toBe("0.00");
+});
+
+test("a queued line puts a signature in doubt, until the server says that it no longer holds", async () => {
+  const { tech, jobId } = await workday(server);
+  const upload = { method: "POST", body: samplePng() };
+  await tech.fetch(`/attachments?kind=SIGNATURE&jobId=${jobId}`, upload);
+  const network = await startNetwork(server);
+  const phone = await signedIn(network, tech);
+  await phone.sync();
+  const answers = () => phone.rows("Attachment").map(({ isForCurrentTerms }) => isForCurrentTerms);
+  const add = (isBillable) =>
+    phone.enqueue(ops.CreateJobItem, {
+      input: { jobItem: { jobId, jobItemName: "Valve", isBillable } },
+    });
+  network.cut();
+  await add(false);
+  expect(answers()).toEqual([true]);
+  await add(true);
+  expect(answers()).toEqual([null]);
+  network.mend();
+  phone.startSync();
+  await expect.poll(answers).toEqual([false]);
 });

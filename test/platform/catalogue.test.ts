@@ -25,7 +25,7 @@ const confinedDefiners = `{
   wait_for_hours,
   clock_in, clock_out, add_checklist, print_visit_report,
   send_estimate, approve_estimate, reject_estimate, job_is_changed_since_approval, print_estimate,
-  issue_invoice, record_payment, invoice_signature_id, print_document,
+  issue_invoice, record_payment, invoice_signature_id, attachment_is_for_current_terms, print_document,
   invoices_of_job, standing_of, invoice_taxes, job_taxes,
   job_item_is_own_draft, job_options, job_deposit_amount, job_deposit_due_amount, job_payment_url,
   customer_credit_amount, customer_balance_due_amount, customer_statement,

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { expect, test } from "vitest";
 import { runShipped } from "../support/operations.ts";
+import { createReplica } from "../support/replica.ts";
 import { startServer } from "../support/server.ts";
 import { addVisit, visitStep } from "../support/visits.ts";
 import { addJob, step } from "../support/work.ts";
@@ -17,6 +18,7 @@ test("a move that names an old version changes nothing, whatever made it old", a
   const move = (input) => visitStep(admin, "moveVisit", id, input, "version employeeIds");
   for (const change of [
     () => move({ start: at("10:00") }),
+    () => move({ start: at("11:00"), employeeIds: [] }),
     () => move({ employeeIds: [bob] }),
     () => admin.update("visit", id, { instructions: "Ring twice" }),
   ]) {
@@ -136,4 +138,58 @@ test("a job waits until it has a visit, unless its work is not wanted yet or any
   await addVisit(office, await jobAfter(), at("09:00"));
   const { waitingJobs } = await office.ok("{ waitingJobs { nodes { id } } }");
   expect(waitingJobs.nodes.map(({ id }) => id)).toEqual(waiting);
+});
+
+test("a crew that is edited row by row gives its visit a version to sync, and its job none", async () => {
+  const [ann, bob] = [await employee("Ann"), await employee("Bob")];
+  const jobId = await addJob(admin);
+  const visitId = await addVisit(admin, jobId, at("09:00"), [ann]);
+  const job = await admin.get("job", jobId, "version");
+  const phone = createReplica(admin, 100, ["Visit"]);
+  await phone.catchUp();
+  expect(phone.rows[`Visit ${visitId}`]).toBe(1);
+  const id = randomUUID();
+  for (const [n, change] of [
+    () => admin.create("jobEmployee", { id, jobId, employeeId: bob }),
+    () => admin.mutate("deleteJobEmployee", { id }),
+    () => admin.mutate("restoreJobEmployee", { id }),
+    () => server.sql("update fg.job_employee set is_deleted = true where id = $1", [id]),
+  ].entries()) {
+    await change();
+    await expect(
+      visitStep(admin, "moveVisit", visitId, { employeeIds: [], expectedVersion: n + 1 }),
+    ).rejects.toMatchObject({ code: "CONFLICT", currentVersion: n + 2 });
+    await phone.catchUp();
+    expect(phone.rows[`Visit ${visitId}`]).toBe(n + 2);
+  }
+  await admin.mutate("deleteJobEmployee", { id });
+  expect(await phone.catchUp()).toEqual([]);
+  expect(await admin.get("job", jobId, "version")).toEqual(job);
+});
+
+test("an edit of a visit or its crew waits for the job before it locks a row, as a move does", async () => {
+  const jobId = await addJob(admin);
+  const visitId = await addVisit(admin, jobId, at("09:00"));
+  const { id } = await admin.create("jobEmployee", { jobId, employeeId: await employee("Ann") });
+  const mover = await server.services.database.owner.connect();
+  try {
+    await mover.query("begin");
+    await mover.query("select from fg.job where id = $1 for no key update", [jobId]);
+    const edits = Promise.all([
+      admin.mutate("deleteJobEmployee", { id }),
+      admin.update("visit", visitId, { instructions: "Ring twice" }),
+    ]);
+    const waiting = `select from pg_stat_activity
+      where datname = current_database() and cardinality(pg_blocking_pids(pid)) > 0`;
+    await expect.poll(() => server.sql(waiting)).toHaveLength(2);
+    for (const table of ["visit", "job_employee"])
+      await mover.query(`select from fg.${table} where job_id = $1 for no key update nowait`, [
+        jobId,
+      ]);
+    await mover.query("commit");
+    await edits;
+  } finally {
+    await mover.query("rollback");
+    mover.release();
+  }
 });

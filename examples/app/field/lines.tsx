@@ -5,6 +5,7 @@ import { useCompany, useRows } from "../shared/hooks.ts";
 import { AddLine } from "./line-form.tsx";
 import { useAttachments } from "./photos.tsx";
 import { queue } from "./queue.ts";
+import { mayHold } from "./signature.tsx";
 
 /** Only the server works out amounts, so a line that waits has none, and its job no total. */
 export function Lines({ job }: { job: Row<"Job"> }) {
@@ -14,7 +15,7 @@ export function Lines({ job }: { job: Row<"Job"> }) {
   const lines = useRows("JobItem")
     .filter(({ jobId }) => jobId === job.id)
     .sort((a, b) => Number(a.lineNumber) - Number(b.lineNumber));
-  const warning = useAttachments(job.id, "SIGNATURE").length > 0 && (
+  const warning = useAttachments(job.id, "SIGNATURE").some(mayHold) && (
     <p className="notice warn">
       A signature covers only the lines that it was given for. Get a new one after this change.
     </p>

@@ -1,3 +1,4 @@
+import type { Row } from "fieldgraph/client";
 import { useEffect, useRef, useState } from "react";
 import SignaturePad from "signature_pad";
 import { Dialog, Field, Form, Problem } from "../shared/components.tsx";
@@ -8,20 +9,41 @@ import { useAttachments } from "./photos.tsx";
 import { queueFile } from "./queue.ts";
 import { now } from "./rows.ts";
 
+export const mayHold = ({ isForCurrentTerms }: Row<"Attachment">) => isForCurrentTerms !== false;
+
+function standing({ isForCurrentTerms, isPending }: Row<"Attachment">): string {
+  if (isForCurrentTerms !== null)
+    return isForCurrentTerms ? "Covers the job" : "No longer covers the job";
+  return isPending
+    ? "Checked once the changes are sent"
+    : "Only the office can tell if it still covers the job";
+}
+
 export function Signatures({ jobId }: { jobId: string }) {
   const { format } = useCompany();
+  const signatures = useAttachments(jobId, "SIGNATURE");
   const [isSigning, setSigning] = useState(false);
   return (
     <section className="card stack">
       <h2>Signature</h2>
-      {useAttachments(jobId, "SIGNATURE").map(({ id, caption, signedAt }) => (
-        <div key={id} className="small-picture">
-          <Picture id={id} alt="Signature" />
-          <small className="muted">
-            {[caption, signedAt && format.dayAndTime(signedAt)].filter(Boolean).join(" · ")}
-          </small>
-        </div>
-      ))}
+      {signatures.map((signature) => {
+        const { id, caption, signedAt } = signature;
+        return (
+          <div key={id} className="small-picture">
+            <Picture id={id} alt="Signature" />
+            <small className="muted">
+              {[caption, signedAt && format.dayAndTime(signedAt), standing(signature)]
+                .filter(Boolean)
+                .join(" · ")}
+            </small>
+          </div>
+        );
+      })}
+      {signatures.length > 0 && !signatures.some(mayHold) && (
+        <p className="notice warn" role="status">
+          The job has changed since it was signed. Get a new signature.
+        </p>
+      )}
       <button type="button" onClick={() => setSigning(true)}>
         Get a signature
       </button>

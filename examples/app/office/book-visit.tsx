@@ -85,7 +85,7 @@ function NewVisit({ jobId, phase = "JOB", suggestion, about, onClose }: Props) {
 function StoredVisit({ id, suggestion, onClose }: Props & { id: string }) {
   const { format } = useCompany();
   const [isOnJob] = useRoute("/jobs/:id");
-  const query = useQuery(VisitBooking, { id }, ["Visit", "JobEmployee"]);
+  const query = useQuery(VisitBooking, { id }, ["Visit"]);
   const latest = query.data?.visit;
   const { technicians = [] } = useTechnicians(latest?.employeeIds ?? []);
   // The form stays as it was opened while `latest` moves on.

@@ -20,7 +20,6 @@ const types = [
   "Customer",
   "CustomerAddress",
   "Visit",
-  "JobEmployee",
   "TimeEntry",
   "Checklist",
   "ChecklistItem",

@@ -25,7 +25,7 @@ export interface PhoneRows {
   ChecklistItem: { id: string; version: number; checklistId: string; questionId: string; position: number; kind: QuestionKind; label: string; isRequired: boolean; choices: Array<string> | null; answerId: string | null };
   ChecklistAnswer: { id: string; version: number; createdBy: string | null; visitId: string; checklistId: string; questionId: string; itemId: string; isTicked: boolean | null; text: string | null; number: string | null; choice: string | null; attachmentId: string | null; answeredAt: string };
   Note: { id: string; version: number; jobId: string | null; customerId: string | null; body: string; writtenAt: string; authorId: string | null; authorName: string | null };
-  Attachment: { id: string; version: number; createdAt: string; createdBy: string | null; jobId: string | null; unitId: string | null; diagnosticId: string | null; kind: AttachmentKind; caption: string | null; fileName: string | null; signedAt: string | null; contentType: string; byteSize: number };
+  Attachment: { id: string; version: number; createdAt: string; createdBy: string | null; jobId: string | null; unitId: string | null; diagnosticId: string | null; kind: AttachmentKind; caption: string | null; fileName: string | null; signedAt: string | null; isForCurrentTerms: boolean | null; contentType: string; byteSize: number };
   Invoice: { id: string; version: number; jobId: string; invoiceNumber: number; invoiceDate: string; dueDate: string; totalAmount: string | null; isVoid: boolean };
   Payment: { id: string; version: number; jobId: string; receiptId: string; kind: PaymentKind; amount: string | null; method: string | null; reference: string | null; receivedOn: string; refundedPaymentId: string | null };
 }
@@ -54,7 +54,7 @@ export const blankRows: Record<keyof PhoneRows, object> = {
   ChecklistItem: { id: "", version: 0, checklistId: "", questionId: "", position: 0, kind: "", label: "", isRequired: false, choices: null, answerId: null },
   ChecklistAnswer: { id: "", version: 0, createdBy: null, visitId: "", checklistId: "", questionId: "", itemId: "", isTicked: null, text: null, number: null, choice: null, attachmentId: null, answeredAt: "" },
   Note: { id: "", version: 0, jobId: null, customerId: null, body: "", writtenAt: "", authorId: null, authorName: null },
-  Attachment: { id: "", version: 0, createdAt: "", createdBy: null, jobId: null, unitId: null, diagnosticId: null, kind: "", caption: null, fileName: null, signedAt: null, contentType: "", byteSize: 0 },
+  Attachment: { id: "", version: 0, createdAt: "", createdBy: null, jobId: null, unitId: null, diagnosticId: null, kind: "", caption: null, fileName: null, signedAt: null, isForCurrentTerms: null, contentType: "", byteSize: 0 },
   Invoice: { id: "", version: 0, jobId: "", invoiceNumber: 0, invoiceDate: "", dueDate: "", totalAmount: null, isVoid: false },
   Payment: { id: "", version: 0, jobId: "", receiptId: "", kind: "", amount: null, method: null, reference: null, receivedOn: "", refundedPaymentId: null },
 };

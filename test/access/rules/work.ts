@@ -86,6 +86,18 @@ export default [
       (await client.get("jobItem", id, "isOwnDraft"))?.isOwnDraft === true,
   },
   {
+    covers: "attachment_is_for_current_terms",
+    allowed: staff,
+    async prepare(world) {
+      const jobId = await newJob(world);
+      await upload(world.admin, jobId, "SIGNATURE");
+      return (await world.admin.get("job", jobId, "attachments { nodes { id } }")).attachments
+        .nodes[0].id;
+    },
+    attempt: async (client, id) =>
+      (await client.get("attachment", id, "isForCurrentTerms"))?.isForCurrentTerms,
+  },
+  {
     covers: "invoice_signature_id",
     allowed: admins,
     async prepare(world) {

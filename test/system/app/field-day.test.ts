@@ -237,6 +237,7 @@ test("who sees prices gets the server's total and no other, and hostile text sta
 
   await reconnect();
   await sees("$100.30");
+  await sees("Covers the job");
   await look(page, "visit-hostile", { fullPage, hasProblem: true });
   await press("Remove Solder");
   await sees("Get a new one after this change.");
@@ -244,6 +245,8 @@ test("who sees prices gets the server's total and no other, and hostile text sta
   await expect
     .poll(() => office.get("job", jobId, "invoiceTotalAmount"))
     .toEqual({ invoiceTotalAmount: "100.00" });
+  await sees("The job has changed since it was signed.");
+  await look(page, "visit-signature-void", { fullPage, hasProblem: true });
   await office.mutate("issueInvoice", { jobId });
   await sees("its lines are locked");
 });

@@ -25,7 +25,7 @@ export function firstStart(day: DateTime, now: DateTime): DateTime {
   return day.startOf("day").set({ hour });
 }
 
-const visitTypes = ["Visit", "JobEmployee", "Job", "Customer", "CustomerAddress"];
+const visitTypes = ["Visit", "Job", "Customer", "CustomerAddress"];
 
 /** Everything that the board shows of the seven days from `monday`, kept up to date. */
 export function useWeek(monday: DateTime) {

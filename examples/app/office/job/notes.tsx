@@ -60,11 +60,12 @@ export function Pictures({ job }: { job: Job }) {
   return (
     <Section title="Photos and signatures">
       <div className="thumbnails">
-        {job.attachments.nodes.map(({ id, kind, caption }) => (
+        {job.attachments.nodes.map(({ id, kind, caption, isForCurrentTerms }) => (
           <figure key={id}>
             <Picture id={id} alt={words(kind)} isThumbnail />
             <figcaption className="muted">
               {kind === "SIGNATURE" ? `Signed${caption ? ` by ${caption}` : ""}` : caption}
+              {isForCurrentTerms === false && ", for other terms than the job has now"}
             </figcaption>
           </figure>
         ))}

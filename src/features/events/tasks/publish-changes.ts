@@ -29,7 +29,7 @@ export default defineTask({
         `select one.id, one.table_name, one.row_id, one.operation, one.changed_at,
            case when fg_private.is_detail(one.table_name) then 'detail_change' else 'row_change' end as topic
          from fg_private.change c, fg_private.each_change(c) one
-         where c.tenant_id = $1 and c.xid = $2 and c.id > $3 and one.id > $3
+         where c.tenant_id = $1 and c.xid = $2 and c.id > $3 and one.id > $3 and c.operation <> 'RESEND'
            and (c.id <@ (select fg_private.copied_changes())) = $5
          order by c.id, one.id limit $4`,
         [tenantId, xid, after, pageSize, isCopied],

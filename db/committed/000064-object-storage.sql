@@ -1,5 +1,5 @@
---! Previous: sha1:8179d2907435e2c7a04ae3f02b11a20fef161bfe
---! Hash: sha1:953d95e98ab7bdd7adec5088230ea03a84564f0a
+--! Previous: sha1:b96262fcaf716d7795ad001432727997fc5fe162
+--! Hash: sha1:995d3bf17ee9a6849a6a372894911d73917addda
 --! Message: object-storage
 
 alter table fg_private.attachment_content alter content drop not null,

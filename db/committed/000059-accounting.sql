@@ -1,5 +1,5 @@
---! Previous: sha1:4c396967111360dbdbea5c1a9137f2f45cac60c5
---! Hash: sha1:a392ef1324aac00c58dd23d0c2c57841f0167350
+--! Previous: sha1:69fa7f9c46ae27f2be914dfc4106da8b46afffca
+--! Hash: sha1:f38482951f2049ae1207a01292adefd918fdf9d4
 --! Message: accounting
 
 call fg_private.alter_table('fg.tenant', 'add is_accounting_sync boolean not null default false');

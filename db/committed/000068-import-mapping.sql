@@ -1,5 +1,5 @@
---! Previous: sha1:08298193517e576da56bd6b75c6a3b2babde6051
---! Hash: sha1:f4bd1f0ba76c55afe6a4b6fe958025ae054db31e
+--! Previous: sha1:951ed043d3a45b79b2dac918aeaa6b50f7409075
+--! Hash: sha1:c198f238abc56e8f2115b217685119dd2a2f6ade
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

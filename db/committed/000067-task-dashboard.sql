@@ -1,5 +1,5 @@
---! Previous: sha1:fa3e327813d72c65c6f936d19c8d19cb7d31f40a
---! Hash: sha1:08298193517e576da56bd6b75c6a3b2babde6051
+--! Previous: sha1:4eb09e83adc35f3dd899d8af5262968c8cdcb4ad
+--! Hash: sha1:951ed043d3a45b79b2dac918aeaa6b50f7409075
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:bd78fcc862671f88f50939a7ab1d4bb6d55679c7
---! Hash: sha1:803a29921016ea00543eed92a397966034b4ec96
+--! Previous: sha1:11f438b0fc420be2f0d90c6ca368c67fd77f3930
+--! Hash: sha1:9b29fdaf64ceb3e1ea3924df70ec74886c69a007
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:7c0e8b88a3a617c8966b2a86075bf5ded96c1c78
---! Hash: sha1:8179d2907435e2c7a04ae3f02b11a20fef161bfe
+--! Previous: sha1:7b9525da4a153332486e382480c92c060a55362a
+--! Hash: sha1:b96262fcaf716d7795ad001432727997fc5fe162
 --! Message: installation
 
 --! Included 010-core/015-access-record.sql

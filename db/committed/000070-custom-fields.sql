@@ -1,5 +1,5 @@
---! Previous: sha1:504063c536eb6de6db73ae6ceef38a00545e9866
---! Hash: sha1:bd78fcc862671f88f50939a7ab1d4bb6d55679c7
+--! Previous: sha1:d194c47c946730fcd8466019625b819142f08029
+--! Hash: sha1:11f438b0fc420be2f0d90c6ca368c67fd77f3930
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

@@ -1,5 +1,5 @@
---! Previous: sha1:953d95e98ab7bdd7adec5088230ea03a84564f0a
---! Hash: sha1:9b2afc4b5ce209e28c6e405a29068d5a553e3dba
+--! Previous: sha1:995d3bf17ee9a6849a6a372894911d73917addda
+--! Hash: sha1:080e87a5d2cccc0f1fad639ef7881da41b133b77
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;

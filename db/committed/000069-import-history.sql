@@ -1,5 +1,5 @@
---! Previous: sha1:f4bd1f0ba76c55afe6a4b6fe958025ae054db31e
---! Hash: sha1:504063c536eb6de6db73ae6ceef38a00545e9866
+--! Previous: sha1:c198f238abc56e8f2115b217685119dd2a2f6ade
+--! Hash: sha1:d194c47c946730fcd8466019625b819142f08029
 --! Message: import-history
 
 comment on column fg.job.invoice_number is
@@ -246,8 +246,10 @@ begin
     returning id, starts_at
   )
   insert into fg_private.imported_visit select tenant, id, starts_at from added where starts_at > now();
+  perform fg_private.write_whole_crews(true);
   insert into fg.job_employee (job_id, visit_id, employee_id)
   select job_id, id, unnest(crew) from jsonb_to_recordset(visits) v (id uuid, job_id uuid, crew uuid[]);
+  perform fg_private.write_whole_crews(false);
   perform set_config('fg.steps_not_taken', '', true);
 end $$;
 grant execute on function fg_private.import_jobs to fg_employee;

@@ -1,5 +1,5 @@
---! Previous: sha1:53970025047e782a27f7479c189f0509ed925244
---! Hash: sha1:a7f1bb18ca6b18c5485aee5ecede178f11c6b326
+--! Previous: sha1:a4843ab25fa0a9469a53c4bf042980f5f1dc03c9
+--! Hash: sha1:1827c3ae8de89a47441caa5eab7ae63b437b34f3
 --! Message: agreements
 
 call fg_private.alter_table('fg.tenant', 'add is_agreement_mail boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:9b2afc4b5ce209e28c6e405a29068d5a553e3dba
---! Hash: sha1:fa3e327813d72c65c6f936d19c8d19cb7d31f40a
+--! Previous: sha1:080e87a5d2cccc0f1fad639ef7881da41b133b77
+--! Hash: sha1:4eb09e83adc35f3dd899d8af5262968c8cdcb4ad
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

@@ -1,5 +1,5 @@
---! Previous: sha1:8569f0eb9f99ff113b735081f5a7d81485608e3d
---! Hash: sha1:66accae98c7ea26dca8bfbd3be37444923214501
+--! Previous: sha1:0b660bdcae924550dd5f3d6d1eca17f8c97d5752
+--! Hash: sha1:16184ed4554ba7282d105f64a0dadbb2edc332dc
 --! Message: wake-after-commit
 
 --! Included 010-core/080-enqueue.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:a392ef1324aac00c58dd23d0c2c57841f0167350
---! Hash: sha1:8569f0eb9f99ff113b735081f5a7d81485608e3d
+--! Previous: sha1:f38482951f2049ae1207a01292adefd918fdf9d4
+--! Hash: sha1:0b660bdcae924550dd5f3d6d1eca17f8c97d5752
 --! Message: calendars
 
 --! Included 133-calendars/010-feed.sql

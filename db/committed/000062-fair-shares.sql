@@ -1,5 +1,5 @@
---! Previous: sha1:66accae98c7ea26dca8bfbd3be37444923214501
---! Hash: sha1:7c0e8b88a3a617c8966b2a86075bf5ded96c1c78
+--! Previous: sha1:16184ed4554ba7282d105f64a0dadbb2edc332dc
+--! Hash: sha1:7b9525da4a153332486e382480c92c060a55362a
 --! Message: fair-shares
 
 --! Included 070-jobs/040-totals.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:a7f1bb18ca6b18c5485aee5ecede178f11c6b326
---! Hash: sha1:287bf240a25e03a779a159ab53fd1a3d1d32f1f1
+--! Previous: sha1:1827c3ae8de89a47441caa5eab7ae63b437b34f3
+--! Hash: sha1:e1914883694034efee8e0474fc182982ce984070
 --! Message: messages
 
 --! Included 106-messages/010-message.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:7dbc74fc99a57c43da27d65eefd20110bd5c077e
---! Hash: sha1:4c396967111360dbdbea5c1a9137f2f45cac60c5
+--! Previous: sha1:d7ef6bdf57d016adbff41d470b24749b12211aca
+--! Hash: sha1:69fa7f9c46ae27f2be914dfc4106da8b46afffca
 --! Message: texts
 
 call fg_private.alter_table('fg.tenant', $$

@@ -1,5 +1,5 @@
---! Previous: sha1:287bf240a25e03a779a159ab53fd1a3d1d32f1f1
---! Hash: sha1:7dbc74fc99a57c43da27d65eefd20110bd5c077e
+--! Previous: sha1:e1914883694034efee8e0474fc182982ce984070
+--! Hash: sha1:d7ef6bdf57d016adbff41d470b24749b12211aca
 --! Message: online-payments
 
 call fg_private.alter_table('fg.tenant', 'add is_online_payment boolean not null default false');

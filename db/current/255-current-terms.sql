@@ -1,0 +1,2 @@
+--!include 125-consent/030-current-terms.sql
+--!include 142-events/030-dispatch.sql _500_dispatch
