@@ -159,6 +159,28 @@ test("an object that was cut short counts as damaged, and a move goes past it", 
   );
 });
 
+test("only a read of a range takes 416 for an answer", async () => {
+  const { admin, jobId } = await company();
+  store.intercept = (_req, res) => res.writeHead(416).end();
+  expect([(await post(admin, { jobId })).status, await rowsOf(admin)]).toEqual([503, []]);
+  await expect(bucketOf(server.services).remove("a")).rejects.toThrow("not available");
+});
+
+test("an invoice is not printed without a signature that was cut short or replaced", async () => {
+  const { admin, jobId } = await company();
+  const id = await addPhoto(admin, jobId, samplePng(), { kind: "SIGNATURE" });
+  await step(admin, "issueInvoice", jobId);
+  const file = store.fileOf(await keyOf(id));
+  for (const [bytes, status] of [
+    [samplePng().subarray(0, 100), 503],
+    [samplePng({ width: 222 }), 503],
+    [samplePng(), 200],
+  ]) {
+    await writeFile(file, bytes);
+    expect((await admin.fetch(`/documents/jobs/${jobId}/invoice.pdf`)).status).toBe(status);
+  }
+});
+
 test("a listing goes on from a stranger's key, however the store escapes it", async () => {
   const markers = [];
   store.intercept = (req, res) => {

@@ -52,7 +52,8 @@ export function openBucket({ url, folder, ...credentials }: NonNullable<Config["
       const [code = "no code"] = elements(body, "Code");
       if (code === "NoSuchKey" && init.method !== "PUT") return undefined;
       // The object ends before the range starts: it is damaged, and the store is well.
-      if (response.status === 416) return { status: response.status, body: Buffer.alloc(0) };
+      if (response.status === 416 && new Headers(init.headers).has("range"))
+        return { status: response.status, body: Buffer.alloc(0) };
       const [region] = code === "AuthorizationHeaderMalformed" ? elements(body, "Region") : [];
       const hint = region ? ` Its region is ${region.slice(0, 100)}.` : "";
       throw new Error(`The store answered ${response.status} (${code.slice(0, 100)}).${hint}`);

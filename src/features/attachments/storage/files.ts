@@ -66,5 +66,13 @@ export async function* readFile(
 export async function readObject(services: Services, key: string): Promise<Buffer> {
   const content = await bucketOf(services).get(key);
   if (!content) throw new DamagedFile("of the signature is missing");
+  const { rowCount } = await services.database.briefOwner.query(
+    `select from fg_private.attachment_content c
+     join fg.attachment a on (a.tenant_id, a.id) = (c.tenant_id, c.attachment_id)
+     where c.object_key = $1 and a.sha256 = $2`,
+    [key, createHash("sha256").update(content).digest("hex")],
+  );
+  // A document leaves out an image that it cannot read, and would pass for unsigned.
+  if (!rowCount) throw new DamagedFile("of the signature is not what was uploaded");
   return content;
 }
