@@ -6,7 +6,7 @@ import type { PhoneRows } from "./generated/rows.ts";
 import { isPlaceholder } from "./ids.ts";
 import type { Write } from "./outbox.ts";
 import type { User } from "./session.ts";
-import { visitEffects } from "./visit-effects.ts";
+import { currentVisit, visitEffects } from "./visit-effects.ts";
 
 /** Shows a queued write in the copy. It runs again after each change, also once the copy has the result. */
 export type Effect<Variables = never, Rows = PhoneRows> = (
@@ -74,6 +74,7 @@ function defaults(copy: Draft, type: string, row: Values, { queuedAt }: Write): 
     const person = [row.firstName, row.lastName].filter(Boolean).join(" ");
     return { displayName: row.companyName || person, type: "RESIDENTIAL", isActive: true };
   }
+  if (type === "JobEmployee") return { ...made, visitId: currentVisit(copy, row)?.id };
   if (type !== "JobItem") return made;
   const item = copy.row("Item", row.itemId as string);
   const lines = copy.where("JobItem", "jobId", row.jobId as string);

@@ -18,6 +18,14 @@ export const earliestOpen = (visits: Visit[]): Visit | undefined =>
     .filter((visit) => visit.status !== "COMPLETED")
     .sort((a, b) => instant(a.startsAt) - instant(b.startsAt) || 0)[0];
 
+/** The phase's earliest unfinished visit, or else its last. */
+export function currentVisit(copy: Draft, { jobId, phase }: Partial<Visit>): Visit | undefined {
+  const visits = visitsOf(copy, jobId, phase ?? "JOB");
+  return (
+    earliestOpen(visits) ?? visits.sort((a, b) => instant(b.startsAt) - instant(a.startsAt))[0]
+  );
+}
+
 /** A step that names only a job goes to its earliest unfinished visit. */
 function visitOf(copy: Draft, { input }: Step): Visit | undefined {
   if (input.visitId) return copy.row("Visit", input.visitId);

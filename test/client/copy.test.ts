@@ -350,3 +350,27 @@ test("a queued line puts a signature in doubt, until the server says that it no 
   phone.startSync();
   await expect.poll(answers).toEqual([false]);
 });
+
+test("a queued change of a crew makes its visit pending, whether or not it names the visit", async () => {
+  const { admin, jobId, visitId } = await workday(server);
+  const { id: employeeId } = await admin.create("employee", { firstName: "Ann" });
+  const network = await startNetwork(server);
+  const phone = await signedIn(network, admin);
+  await phone.sync();
+  const id = newId();
+  for (const [n, [verb, input]] of [
+    ["Create", { jobEmployee: { id, jobId, visitId, employeeId } }],
+    ["Delete", { id }],
+    ["Create", { jobEmployee: { jobId, employeeId } }],
+  ].entries()) {
+    const name = `${verb}JobEmployee`;
+    const text = `mutation ${name}($input: ${name}Input!) { ${verb.toLowerCase()}JobEmployee(input: $input) { __typename } }`;
+    network.cut();
+    await phone.enqueue({ name, kind: "mutation", text }, { input });
+    expect(phone.row("Visit", visitId)).toMatchObject({ version: n + 1, isPending: true });
+    network.mend();
+    await phone.sync();
+    expect(phone.row("Visit", visitId).version).toBe(n + 2);
+    expect(phone.row("Visit", visitId).isPending).toBeUndefined();
+  }
+});
