@@ -76,7 +76,8 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
     session: () => mirror.loaded().session,
   });
 
-  const forgetSent = async (sender: string) => outbox.remove(sender, await outbox.sentKeys(sender));
+  const forgetSent = async (sender: string) =>
+    outbox.remove(sender, await outbox.sentKeys(sender), isSent);
 
   const sending = createLoop(
     mirror.reporting("send", async () => {
@@ -97,7 +98,7 @@ export function createClient<Rows = PhoneRows>(options: ClientOptions<Rows>): Cl
       const sent = await outbox.sentKeys(reader);
       await catchUp(reader);
       // Only a sync that began after a write's answer is sure to have its result.
-      await outbox.remove(reader, sent);
+      await outbox.remove(reader, sent, isSent);
     }),
   );
 

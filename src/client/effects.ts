@@ -8,7 +8,7 @@ import type { Write } from "./outbox.ts";
 import type { User } from "./session.ts";
 import { currentVisit, visitEffects } from "./visit-effects.ts";
 
-/** Shows a queued write in the copy. It runs again after each change, also once the copy has the result. */
+/** Shows a queued write in the copy. It may run again after any change, also once the copy has the result. */
 export type Effect<Variables = never, Rows = PhoneRows> = (
   copy: Draft<Rows>,
   variables: Variables,

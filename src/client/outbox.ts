@@ -68,6 +68,10 @@ const contentOf = ({ name, variables }: Write): string =>
       : value,
   );
 
+/** An app may discard a write while it is being sent, and give its key to another. */
+const isStillDue = (write: Write, stored?: Write): stored is Write =>
+  stored?.status === "pending" && contentOf(stored) === contentOf(write);
+
 /** Each user's writes are one list, in the order in which they were made, whatever becomes of them. */
 export function createOutbox(
   context: { store: Store; queue: Queue; http: Http; sessions: Sessions; changed(): Promise<void> },
@@ -121,15 +125,16 @@ export function createOutbox(
     const unrecorded = (await queue.isUntried(owner, key)) ? now : queuedAt;
     const since = ({ triedAt = unrecorded }: Write) => (triedAt < now ? triedAt : now);
     const record = (one: Write) =>
-      one.status === "pending" && one.triedAt !== since(one) && { triedAt: since(one) };
+      isStillDue(write, one) && one.triedAt !== since(one) && { triedAt: since(one) };
     const [stored] = await mark(owner, [key], record).catch(async () => {
       await queue.dropUntried(owner, key);
       return (await queue.read(owner)).filter((one) => one.key === key);
     });
     // The user or another tab has dealt with it meanwhile.
-    if (stored?.status !== "pending") return false;
-    if (contact.serverTime + ageOf(contact) - Date.parse(since(stored)) > keyLifeMs)
-      throw unconfirmed();
+    if (!isStillDue(write, stored)) return false;
+    // The device has slept or its clock has been set, and only the server can say which.
+    if (ageOf(contact) > 3_600_000) return false;
+    if (contact.serverTime - Date.parse(since(stored)) > keyLifeMs) throw unconfirmed();
     return http.graphql(operation, variables, { token, key });
   }
 
@@ -160,7 +165,7 @@ export function createOutbox(
     const write = writes.find(({ status }) => status === "pending");
     if (!write) return false;
     const keys = [write.key];
-    const note = (patch: Patch) => mark(owner, keys, (one) => one.status === "pending" && patch);
+    const note = (patch: Patch) => mark(owner, keys, (one) => isStillDue(write, one) && patch);
     try {
       if (!(await send(owner, write))) return true;
     } catch (thrown) {
@@ -174,8 +179,9 @@ export function createOutbox(
       if (JSON.stringify(error) !== JSON.stringify(write.error)) await note({ error });
       throw thrown;
     }
-    await mark(owner, keys, () => ({ status: "sent", error: undefined })).catch(() =>
-      remove(owner, keys),
+    const isIt = (one: Write) => contentOf(one) === contentOf(write);
+    await mark(owner, keys, (one) => isIt(one) && { status: "sent", error: undefined }).catch(() =>
+      remove(owner, keys, isIt),
     );
     return true;
   }

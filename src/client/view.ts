@@ -94,7 +94,10 @@ export function createView(apply: (copy: Draft<AnyRows>, write: Write) => void) 
       const isSequel =
         loaded.tables === from.tables &&
         isSame(session?.user, from.session?.user) &&
-        applied.every(({ key }, i) => key === writes[i]?.key);
+        // An app's own key may have gone to another write.
+        applied.every(
+          (one, i) => one.key === writes[i]?.key && one.queuedAt === writes[i].queuedAt,
+        );
       const due = isSequel ? writes.slice(applied.length) : writes;
       if (isSequel && !due.length) return false;
       const old = shown;

@@ -146,6 +146,51 @@ test("a write that is INTERNAL for ever says why it is stuck, and can be set asi
   expect(await notes()).toEqual(["Behind it"]);
 });
 
+describe("a stuck write is discarded, and its key is given to another", () => {
+  async function replaceDuring(name) {
+    const { network, phone, jobId, drained, notes } = await setUp();
+    const write = (body) => phone.enqueue(ops.CreateNote, note(jobId, body), { key: "form" });
+    network.cut();
+    await write("Draft");
+    await until(phone, ({ pending }) => pending[0].error);
+    const held = network.hold(name);
+    network.mend();
+    const release = await held;
+    await phone.discard("form");
+    await write("Final");
+    release();
+    await drained();
+    return [await notes(), phone.state.refused];
+  }
+
+  test("before it has left, and only the new one is sent", async () => {
+    expect(await replaceDuring("CurrentUser")).toEqual([["Final"], []]);
+  });
+
+  test("on its way, and its answer does not count for the new one", async () => {
+    const refused = { variables: { input: { note: { body: "Final" } } } };
+    expect(await replaceDuring("CreateNote")).toMatchObject([["Draft"], [refused]]);
+  });
+});
+
+test("a slow sync takes away only the write that was sent, and not the next with its key", async () => {
+  const store = memoryStore();
+  const { network, phone, jobId, drained } = await setUp({ store });
+  await phone.sync();
+  await phone.enqueue(ops.CreateNote, note(jobId, "One"), { key: "form" });
+  await drained();
+  const held = network.hold("SyncPhone");
+  const slow = phone.sync();
+  const release = await held;
+  const tab = await open(network, store);
+  await tab.sync();
+  await tab.enqueue(ops.CreateNote, note(jobId, "Two"), { key: "form" });
+  await until(tab, ({ refused }) => refused.length);
+  release();
+  await slow;
+  expect(phone.state.refused).toMatchObject([{ variables: note(jobId, "Two") }]);
+});
+
 test("a write whose repeat is withheld counts as done", async () => {
   const { network, phone, admin, tech, write, drained, notes } = await setUp({
     rights: { isPricingVisible: true },

@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import * as ops from "../../src/client/generated/operations.ts";
 import { password } from "../support/client.ts";
 import { startProduction } from "../support/production.ts";
@@ -154,4 +154,22 @@ test("a write with the caller's own key counts as tried when it is queued", asyn
   await refund({ key: "mine" });
   expect((await returnAfter(31)).state.refused).toMatchObject(unconfirmed("mine"));
   expect(await paid()).toBe("90.00");
+});
+
+test("a phone whose clock is put right as the network returns still sends what never left it", async () => {
+  const { network, store, phone, refund, paid } = await setUp();
+  network.cut();
+  await expect(phone.sync()).rejects.toMatchObject({ code: "NO_ANSWER" });
+  await refund();
+  phone.close();
+  network.mend();
+
+  // The server shares this clock, so it is wrong only until the first request leaves.
+  const clock = vi.spyOn(Date, "now").mockReturnValue(0);
+  onTestFinished(() => clock.mockRestore());
+  const again = await open(network, store, {
+    fetch: (...request) => clock.mockRestore() ?? fetch(...request),
+  });
+  await again.sync();
+  expect([again.state.refused, await paid()]).toEqual([[], "90.00"]);
 });
