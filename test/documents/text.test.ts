@@ -56,10 +56,10 @@ test("a long right-to-left note starts on its first line, at the right", () => {
   expect(typesetter.lines(words.join(" "), { size: 9 }, 200).at(-1).startsRight).toBe(true);
 });
 
-test("any mix of directions stands in the order that Unicode gives", () => {
+test("any mix of directions stands in the order that Unicode gives", async () => {
   const bidi = bidiFactory();
   const unit = fc.constantFrom(..."abאבدر12١٢۴ ,.-%()[]");
-  fc.assert(
+  await fc.assert(
     fc.property(fc.string({ unit, minLength: 1, maxLength: 30 }), (given) => {
       const text = given.trim() || "a";
       expect(seen(text)).toEqual([bidi.getReorderedString(text, bidi.getEmbeddingLevels(text))]);
@@ -68,13 +68,13 @@ test("any mix of directions stands in the order that Unicode gives", () => {
   );
 });
 
-test("no text has a box or leaves its column", () => {
+test("no text has a box or leaves its column", async () => {
   const unit = fc.oneof(
     fc.integer({ min: 0, max: 0x2fff }),
     fc.integer({ min: 0xe000, max: 0x1faff }),
     fc.constantFrom(0x20, 0x301, 0x200d, 0xfe0f, 0x628),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.array(unit, { minLength: 20, maxLength: 60 }),
       fc.boolean(),
