@@ -3,8 +3,10 @@ import { join } from "node:path";
 import { connect } from "amqplib";
 import { expect, onTestFinished, test } from "vitest";
 import { start, temporaryFolder } from "../process/harness.ts";
+import { addPhoto } from "../support/checklists.ts";
 import { startServer } from "../support/server.ts";
 import { fieldgraph, freePort, hurry, settled } from "../support/tasks.ts";
+import { addJob } from "../support/work.ts";
 
 /** A RabbitMQ of the test's own: its folders, its ports on loopback, and its own Erlang port mapper. */
 async function createBroker() {
@@ -76,6 +78,10 @@ test("every committed change arrives, across a broker outage and a process that 
   await admin.error(`mutation {
     a: createCustomer(input: {customer: {lastName: "Rolled back"}}) { customer { id } }
     b: createCustomer(input: {customer: {}}) { customer { id } } }`);
+  // This edit has sync send the signature again, which is no event.
+  const jobId = await addJob(admin);
+  await addPhoto(admin, jobId, undefined, { kind: "SIGNATURE" });
+  await admin.update("job", jobId, { jobName: "Edited after signing" });
   await expect.poll(unpublished).toEqual([]);
 
   // Writes go on while the broker stops, and while it is away.
@@ -105,9 +111,11 @@ test("every committed change arrives, across a broker outage and a process that 
   await channel.consume("all", (message) => received.set(message.properties.messageId, message), {
     noAck: true,
   });
-  const changes = await server.sql("select * from fg_private.change order by id");
+  const logged = await server.sql("select * from fg_private.change order by id");
+  const changes = logged.filter(({ operation }) => operation !== "RESEND");
   expect(changes.length).toBeGreaterThan(2505);
-  await expect.poll(() => received.size).toBe(changes.length);
+  await expect.poll(() => changes.every(({ id }) => received.has(id))).toBe(true);
+  expect([logged.length - changes.length, received.size]).toEqual([1, changes.length]);
   expect(
     changes.map(({ id }) => {
       const { fields, properties, content } = received.get(id);

@@ -286,6 +286,10 @@ test("what the crew records appears as it arrives, and text stays text", async (
     "",
     "Still needed",
   ]);
+  const signature = page.locator("figcaption", { hasText: "Signed by Ana Ruiz" });
+  expect(await signature.innerText()).toBe("Signed by Ana Ruiz");
+  await field.create("jobItem", { jobId, jobItemName: "Valve" });
+  await sees(page, "Signed by Ana Ruiz, for other terms than the job has now");
   await look(page, "job-field", whole);
   await page.setViewportSize(phone.viewport);
   await look(page, "job-phone", whole);
