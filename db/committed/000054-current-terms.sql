@@ -1,5 +1,5 @@
 --! Previous: sha1:08a4493664e61e156ebc165bf8179306b12b81e5
---! Hash: sha1:a4843ab25fa0a9469a53c4bf042980f5f1dc03c9
+--! Hash: sha1:9babd1a79e498a032f8f69668c0125a147663261
 --! Message: current-terms
 
 --! Included 125-consent/030-current-terms.sql
@@ -53,8 +53,11 @@ declare
 begin
   if tg_table_name = 'tenant' then
     tenant := new.id;
+    -- No setting moves the terms of an invoiced job.
     signatures := array(
-      select id from fg.attachment where tenant_id = tenant and job_id is not null and kind = 'SIGNATURE' and not is_deleted);
+      select a.id from fg.attachment a join fg.job j on (j.tenant_id, j.id) = (a.tenant_id, a.job_id)
+      where a.tenant_id = tenant and a.kind = 'SIGNATURE' and not a.is_deleted and not j.is_invoice
+        and (new.currency <> old.currency or j.is_taxable and j.tax_percent <> 0));
   elsif tg_table_name = 'job' then
     tenant := new.tenant_id;
     signatures := fg_private.signatures_of(tenant, new.id);
@@ -84,10 +87,42 @@ create or replace trigger _920_resend_signatures after update of
   on fg.job for each row when (new.version <> old.version) execute function fg_private.resend_signatures();
 create or replace trigger _920_resend_signatures after update of job_item_name, notes, item_uom_code on fg.job_item
   for each row when (new.version <> old.version) execute function fg_private.resend_signatures();
-create or replace trigger _920_resend_signatures after update of currency on fg.tenant
-  for each row when (new.currency <> old.currency) execute function fg_private.resend_signatures();
+-- A job follows its company's rounding without a version, and whether it does depends on amounts.
+create or replace trigger _920_resend_signatures after update of currency, tax_rounding on fg.tenant
+  for each row when (new.currency <> old.currency or new.tax_rounding <> old.tax_rounding)
+  execute function fg_private.resend_signatures();
 --! EndIncluded 125-consent/030-current-terms.sql
 --! Included 142-events/030-dispatch.sql
 create or replace trigger _500_dispatch after insert on fg_private.change
   for each row when (new.operation <> 'RESEND') execute function fg_private.dispatch_change();
 --! EndIncluded 142-events/030-dispatch.sql
+-- With the comments that the view's tags are put in front of.
+--! Included 135-audit/010-audit-event.sql
+create or replace view fg.audit_event with (security_invoker = true) as
+  select id, changed_at, fg_private.type_name(table_name) as type, row_id, operation::fg.audit_operation, actor_id,
+    coalesce(
+      (select coalesce(fg.employee_full_name(e), e.email) from fg.employee e where e.id = actor_id),
+      (select k.name from fg.api_key k where k.id = actor_id))::text as actor_name,
+    fg_private.as_fields(table_name, old_values) as old_values, fg_private.as_fields(table_name, new_values) as new_values
+  from fg_private.change
+  -- The policy hides these too, but not from the owner.
+  where operation <> 'RESEND';
+
+comment on view fg.audit_event is '@primaryKey id
+@behavior -node -query:resource:single
+One change to one row: who made it, when, and what it was. Only admins see these, and nobody alters them.';
+
+comment on column fg.audit_event.type is E'@notNull\nThe GraphQL type of the row.';
+
+comment on column fg.audit_event.operation is E'@notNull\nWhat happened.';
+
+comment on column fg.audit_event.actor_name is 'The name that the employee or API key has now.';
+
+comment on column fg.audit_event.old_values is 'The changed fields as they were. A logo shows as a digest.';
+
+comment on column fg.audit_event.new_values is 'The changed fields as they became.';
+
+call fg_private.tag_columns('fg.audit_event', '@behavior -filterBy -orderBy', '{type, operation, actor_name, old_values, new_values}');
+
+grant select on fg.audit_event to fg_employee;
+--! EndIncluded 135-audit/010-audit-event.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:a4843ab25fa0a9469a53c4bf042980f5f1dc03c9
---! Hash: sha1:1827c3ae8de89a47441caa5eab7ae63b437b34f3
+--! Previous: sha1:9babd1a79e498a032f8f69668c0125a147663261
+--! Hash: sha1:17f0fa5fc0be84726d9e1894d21bb107b6b8b3c7
 --! Message: agreements
 
 call fg_private.alter_table('fg.tenant', 'add is_agreement_mail boolean not null default false');

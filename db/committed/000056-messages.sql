@@ -1,5 +1,5 @@
---! Previous: sha1:1827c3ae8de89a47441caa5eab7ae63b437b34f3
---! Hash: sha1:e1914883694034efee8e0474fc182982ce984070
+--! Previous: sha1:17f0fa5fc0be84726d9e1894d21bb107b6b8b3c7
+--! Hash: sha1:0c9c69c4bc184527ed5a331188dacdedfe421862
 --! Message: messages
 
 --! Included 106-messages/010-message.sql

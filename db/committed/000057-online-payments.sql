@@ -1,5 +1,5 @@
---! Previous: sha1:e1914883694034efee8e0474fc182982ce984070
---! Hash: sha1:d7ef6bdf57d016adbff41d470b24749b12211aca
+--! Previous: sha1:0c9c69c4bc184527ed5a331188dacdedfe421862
+--! Hash: sha1:4f50503d28bea2f417adb8583ad013338d11afba
 --! Message: online-payments
 
 call fg_private.alter_table('fg.tenant', 'add is_online_payment boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:d7ef6bdf57d016adbff41d470b24749b12211aca
---! Hash: sha1:69fa7f9c46ae27f2be914dfc4106da8b46afffca
+--! Previous: sha1:4f50503d28bea2f417adb8583ad013338d11afba
+--! Hash: sha1:ef9efa1b9fab8e7f272e77f862fd60e225baf890
 --! Message: texts
 
 call fg_private.alter_table('fg.tenant', $$

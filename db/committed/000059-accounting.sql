@@ -1,5 +1,5 @@
---! Previous: sha1:69fa7f9c46ae27f2be914dfc4106da8b46afffca
---! Hash: sha1:f38482951f2049ae1207a01292adefd918fdf9d4
+--! Previous: sha1:ef9efa1b9fab8e7f272e77f862fd60e225baf890
+--! Hash: sha1:3f3987755911750193624ae4008250e95239f2e3
 --! Message: accounting
 
 call fg_private.alter_table('fg.tenant', 'add is_accounting_sync boolean not null default false');

@@ -1,5 +1,5 @@
---! Previous: sha1:f38482951f2049ae1207a01292adefd918fdf9d4
---! Hash: sha1:0b660bdcae924550dd5f3d6d1eca17f8c97d5752
+--! Previous: sha1:3f3987755911750193624ae4008250e95239f2e3
+--! Hash: sha1:bb044420c13d503cf7d8d6ddbd2ede60214562d8
 --! Message: calendars
 
 --! Included 133-calendars/010-feed.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:0b660bdcae924550dd5f3d6d1eca17f8c97d5752
---! Hash: sha1:16184ed4554ba7282d105f64a0dadbb2edc332dc
+--! Previous: sha1:bb044420c13d503cf7d8d6ddbd2ede60214562d8
+--! Hash: sha1:a14e407136a9228e1a32df5856bd0b4bbd76ef8b
 --! Message: wake-after-commit
 
 --! Included 010-core/080-enqueue.sql

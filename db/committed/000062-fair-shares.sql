@@ -1,5 +1,5 @@
---! Previous: sha1:16184ed4554ba7282d105f64a0dadbb2edc332dc
---! Hash: sha1:7b9525da4a153332486e382480c92c060a55362a
+--! Previous: sha1:a14e407136a9228e1a32df5856bd0b4bbd76ef8b
+--! Hash: sha1:40d5700b837e36b0bc9c77b98dd7ca973e345dee
 --! Message: fair-shares
 
 --! Included 070-jobs/040-totals.sql

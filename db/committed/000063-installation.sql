@@ -1,5 +1,5 @@
---! Previous: sha1:7b9525da4a153332486e382480c92c060a55362a
---! Hash: sha1:b96262fcaf716d7795ad001432727997fc5fe162
+--! Previous: sha1:40d5700b837e36b0bc9c77b98dd7ca973e345dee
+--! Hash: sha1:f9492384c4c77b6c378af7328d0bc95c894fe8f4
 --! Message: installation
 
 --! Included 010-core/015-access-record.sql

@@ -1,5 +1,5 @@
---! Previous: sha1:b96262fcaf716d7795ad001432727997fc5fe162
---! Hash: sha1:995d3bf17ee9a6849a6a372894911d73917addda
+--! Previous: sha1:f9492384c4c77b6c378af7328d0bc95c894fe8f4
+--! Hash: sha1:db2e1bd7bc94cc14078952b233ea4abe7e9e0861
 --! Message: object-storage
 
 alter table fg_private.attachment_content alter content drop not null,

@@ -1,5 +1,5 @@
---! Previous: sha1:995d3bf17ee9a6849a6a372894911d73917addda
---! Hash: sha1:080e87a5d2cccc0f1fad639ef7881da41b133b77
+--! Previous: sha1:db2e1bd7bc94cc14078952b233ea4abe7e9e0861
+--! Hash: sha1:007e0b08a7ace58b6d6c37e2e57a484c6fef7161
 --! Message: worker-loop
 
 alter type fg.task_queue add attribute is_paused boolean, add attribute retrying integer, add attribute blocked integer;

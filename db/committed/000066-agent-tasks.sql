@@ -1,5 +1,5 @@
---! Previous: sha1:080e87a5d2cccc0f1fad639ef7881da41b133b77
---! Hash: sha1:4eb09e83adc35f3dd899d8af5262968c8cdcb4ad
+--! Previous: sha1:007e0b08a7ace58b6d6c37e2e57a484c6fef7161
+--! Hash: sha1:f48420af311a28aef252e610c591d84c84d14c9c
 --! Message: agent-tasks
 
 alter table fg_private.agent_task

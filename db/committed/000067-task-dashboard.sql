@@ -1,5 +1,5 @@
---! Previous: sha1:4eb09e83adc35f3dd899d8af5262968c8cdcb4ad
---! Hash: sha1:951ed043d3a45b79b2dac918aeaa6b50f7409075
+--! Previous: sha1:f48420af311a28aef252e610c591d84c84d14c9c
+--! Hash: sha1:c07a38de199a06e55e2d85642c8e309ad2e92623
 --! Message: task-dashboard
 
 --! Included 140-tasks/050-dashboard.sql

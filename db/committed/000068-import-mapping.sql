@@ -1,5 +1,5 @@
---! Previous: sha1:951ed043d3a45b79b2dac918aeaa6b50f7409075
---! Hash: sha1:c198f238abc56e8f2115b217685119dd2a2f6ade
+--! Previous: sha1:c07a38de199a06e55e2d85642c8e309ad2e92623
+--! Hash: sha1:11de6c80a798a1d0d76ecadba4a9c43e4312a1e8
 --! Message: import-mapping
 
 alter table fg_private.import add contents text;

@@ -1,5 +1,5 @@
---! Previous: sha1:c198f238abc56e8f2115b217685119dd2a2f6ade
---! Hash: sha1:d194c47c946730fcd8466019625b819142f08029
+--! Previous: sha1:11de6c80a798a1d0d76ecadba4a9c43e4312a1e8
+--! Hash: sha1:74b029fd8dd7189debf7d625a47eaa20d5eca2d6
 --! Message: import-history
 
 comment on column fg.job.invoice_number is

@@ -1,5 +1,5 @@
---! Previous: sha1:d194c47c946730fcd8466019625b819142f08029
---! Hash: sha1:11f438b0fc420be2f0d90c6ca368c67fd77f3930
+--! Previous: sha1:74b029fd8dd7189debf7d625a47eaa20d5eca2d6
+--! Hash: sha1:93ad47a90ef489630ffc2dd3f28b7fab451db74e
 --! Message: custom-fields
 
 alter table fg.customer add custom_fields jsonb;

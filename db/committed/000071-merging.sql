@@ -1,5 +1,5 @@
---! Previous: sha1:11f438b0fc420be2f0d90c6ca368c67fd77f3930
---! Hash: sha1:9b29fdaf64ceb3e1ea3924df70ec74886c69a007
+--! Previous: sha1:93ad47a90ef489630ffc2dd3f28b7fab451db74e
+--! Hash: sha1:50b6665aec01d0e5678b3d5586c7d6bce73c7f7f
 --! Message: merging
 
 --! Included 205-merging/010-merge.sql

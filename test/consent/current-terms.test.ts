@@ -68,6 +68,40 @@ test("every phone hears when an edit voids a signature, and when it is undone", 
   expect(await synced(id)).toEqual(all(false));
 });
 
+test("phones hear when the company's rounding brings the signed terms back, but not of invoiced jobs", async () => {
+  const { id: taxRateId } = await admin.create("taxRate", { name: "State", percent: "5" });
+  const { jobId, lineId } = await signedJob();
+  await admin.update("job", jobId, { taxRateId, isTaxable: true });
+  for (const _ of [1, 2]) await addLine(jobId, { unitPrice: "10.10", isTaxable: true });
+  const id = await sign(crew[0], { jobId });
+  const invoiced = await signedJob();
+  await step(admin, "issueInvoice", invoiced.jobId);
+  const resends = () =>
+    server.sql("select count(*) from fg_private.change where row_id = $1", [invoiced.id]);
+  const before = await resends();
+
+  await admin.update("tenant", admin.tenantId, { taxRounding: "INVOICE" });
+  expect(await synced(id)).toEqual(all(true));
+  for (const quantity of ["2", "1"]) await admin.update("jobItem", lineId, { quantity });
+  expect(await synced(id)).toEqual(all(false));
+  await admin.update("tenant", admin.tenantId, { taxRounding: "LINE" });
+  expect(await synced(id)).toEqual(all(true));
+  expect(await resends()).toEqual(before);
+});
+
+test("a signature holds through a merge of its customer, and follows its invoice's terms", async () => {
+  const { jobId, id } = await signedJob();
+  const { customerId: mergeId } = await admin.get("job", jobId, "customerId");
+  const { id: keepId } = await admin.create("customer", { lastName: "Kept" });
+  await admin.mutate("mergeCustomers", { keepId, mergeId });
+  expect(await synced(id)).toEqual(all(true));
+  await step(admin, "issueInvoice", jobId);
+  await admin.update("job", jobId, { jobName: "Renamed after the invoice" });
+  expect(await synced(id)).toEqual(all(true));
+  await step(admin, "voidInvoice", jobId, { reason: "Wrong" });
+  expect(await synced(id)).toEqual(all(false));
+});
+
 test("the answer lets nobody test for a discount or a price that they may not see", async () => {
   for (const hasDiscount of [false, true]) {
     const { jobId } = await signedJob();
@@ -106,5 +140,9 @@ test("sending a signature again is no version, event or entry in the audit", asy
   );
   expect(attachment.version).toBe(1);
   expect(auditEvents.nodes).toEqual([{ operation: "INSERT" }]);
+  // The database's owner reads the view with no policy.
+  expect(await server.sql("select operation from fg.audit_event where row_id = $1", [id])).toEqual(
+    auditEvents.nodes,
+  );
   expect(agentTasks.map(({ event }) => event).sort()).toEqual(["job.updated", "job_item.created"]);
 });

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { signIn } from "../support/client.ts";
+import { hire, signIn } from "../support/client.ts";
 import { runSql } from "../support/database.ts";
 import { companyOfTheFirstRelease } from "../support/first-release.ts";
 import { startServer } from "../support/server.ts";
@@ -60,6 +60,16 @@ test("what 0.1.0 stored keeps its customer and its terms", async () => {
     expect(await admin.get("job", id, "isChangedSinceApproval")).toEqual({
       isChangedSinceApproval,
     });
+  const holds = async (client, id) =>
+    (await client.get("attachment", id, "isForCurrentTerms")).isForCurrentTerms;
+  const staff = await hire(admin);
+  for (const [id, answers] of [
+    [signed, [true, null]],
+    [edited, [false, false]],
+    [reissued, [false, false]],
+    [carried, [false, false]],
+  ])
+    expect([await holds(admin, id), await holds(staff, id)]).toEqual(answers);
   expect(await list(refunded, "payments", "customerId")).toEqual([ann, ann]);
   expect(await list(refunded, "invoices", "customerId")).toEqual([ann]);
   expect(await list(carried, "payments", "customerId")).toEqual([bob]);
