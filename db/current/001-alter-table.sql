@@ -1,1 +1,0 @@
---!include 010-core/060-table-setup.sql fg_private.alter_table

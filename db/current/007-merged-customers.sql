@@ -1,3 +1,0 @@
--- Ahead of the step `merging`, which must come after every table that names a customer, since the triggers and
--- functions of those tables call these.
---!include 060-customers/040-merged.sql

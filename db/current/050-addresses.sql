@@ -1,2 +1,0 @@
--- Addresses follow their country's order.
---!include 105-documents/010-document.sql fg_private.address_parts

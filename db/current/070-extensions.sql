@@ -1,7 +1,0 @@
---!include 010-core/040-rows.sql fg_private.stamp
---!include 010-core/060-table-setup.sql fg_private.set_writers fg_private.make_tenant_table
---!include 178-export/030-tenant.sql fg_private.export_tenant
---!include 200-extensions/010-caller.sql
---!include 200-extensions/020-tables.sql
---!include 200-extensions/030-migrations.sql
---!include 200-extensions/040-isolation.sql

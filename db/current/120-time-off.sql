@@ -1,5 +1,0 @@
---!include 010-core/030-caller.sql fg_private.is_confined fg_private.is_field_staff
---!include 092-time-off/010-office.sql
---!include 092-time-off/020-time-off.sql
---!include 092-time-off/030-collisions.sql
---!include 090-visits/040-calendar.sql fg.available_employees

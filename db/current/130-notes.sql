@@ -1,1 +1,0 @@
---!include 102-notes/010-note.sql

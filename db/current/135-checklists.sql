@@ -1,5 +1,0 @@
---!include 107-checklists/010-template.sql
---!include 107-checklists/020-checklist.sql
---!include 107-checklists/030-answer.sql
---!include 107-checklists/040-completion.sql
---!include 107-checklists/050-report.sql

@@ -1,1 +1,0 @@
---!include 127-tax/020-report.sql

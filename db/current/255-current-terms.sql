@@ -1,4 +1,0 @@
---!include 125-consent/030-current-terms.sql
---!include 142-events/030-dispatch.sql _500_dispatch
--- With the comments that the view's tags are put in front of.
---!include 135-audit/010-audit-event.sql fg.audit_event fg.audit_event.type fg.audit_event.operation fg.audit_event.actor_name fg.audit_event.old_values fg.audit_event.new_values

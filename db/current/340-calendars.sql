@@ -1,2 +1,0 @@
---!include 133-calendars/010-feed.sql
---!include 133-calendars/020-reading.sql

@@ -1,1 +1,0 @@
---!include 070-jobs/040-totals.sql fg_private.is_repricing _800_stamp _900_log_change

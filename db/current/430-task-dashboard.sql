@@ -1,1 +1,0 @@
---!include 140-tasks/050-dashboard.sql

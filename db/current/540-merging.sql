@@ -1,4 +1,0 @@
---!include 205-merging/010-merge.sql
---!include 205-merging/020-fields.sql
---!include 205-merging/030-late-writes.sql
---!include 205-merging/040-duplicates.sql
