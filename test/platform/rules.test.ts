@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import pg from "pg";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { buildSchema } from "../../src/graphql/schema.ts";
 import { anonymous } from "../../src/platform/auth/caller.ts";
 import { hire, password } from "../support/client.ts";
@@ -159,13 +159,15 @@ test("a notification carries the company's id alone, so a large logo saves", asy
   const listener = new pg.Client(server.env.DATABASE_URL);
   const payloads = [];
   await listener.on("notification", ({ payload }) => payloads.push(payload)).connect();
+  onTestFinished(() => listener.end());
   await listener.query("listen fg_changes");
   const companyLogo = Buffer.alloc(200_000, 7).toString("base64");
   expect(await admin.update("tenant", admin.tenantId, { companyLogo }, "companyLogo")).toEqual({
     companyLogo,
   });
-  await expect.poll(() => payloads).toEqual([admin.tenantId]);
-  await listener.end();
+  // The test before this one may still have a notification on its way.
+  await expect.poll(() => payloads).toContain(admin.tenantId);
+  for (const payload of payloads) expect(payload).toMatch(/^[\da-f-]{36}$/);
 });
 
 test("emails are trimmed and compared without case, and passwords are whole and costly", async () => {
